@@ -1,0 +1,102 @@
+# make install   system packages, then galiles built into .venv/
+# make demo      a short cumulus run on all cores, with a summary and pictures
+# make test      the whole test suite; PYTEST_ARGS='-k frames' chooses tests
+# make lint      ruff, fortitude and mypy
+# make bench     the benchmarks; LESGO=… and MICROHH=… name built peers to time beside them
+#
+# PORTABLE=true builds for any processor of this architecture instead of tuning for this one.
+
+PYTHON ?= python3
+PORTABLE ?= false
+RANKS ?= $(shell getconf _NPROCESSORS_ONLN)
+
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALLED := .venv/.galiles-portable-$(PORTABLE)
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+# Folders are listed too, so that removing a file also renews the installation.
+SOURCES := meson.build meson.options pyproject.toml \
+	$(shell find fortran pydriver postproc namelists -name __pycache__ -prune -o -print)
+
+# The Debian packages that are missing, judged by what they provide, so that a compiler or an MPI
+# from a cluster's modules counts as present.
+unless = $(shell { $(1); } >/dev/null 2>&1 || echo $(2))
+MISSING_TO_BUILD = \
+	$(call unless,command -v cc,gcc) \
+	$(call unless,command -v gfortran,gfortran) \
+	$(call unless,command -v mpifort && command -v mpiexec,libopenmpi-dev openmpi-bin) \
+	$(call unless,command -v pkg-config,pkg-config) \
+	$(call unless,pkg-config --exists fftw3 fftw3f,libfftw3-dev) \
+	$(call unless,$(PYTHON) -c 'import ensurepip',python3-venv) \
+	$(call unless,test -f "$$($(PYTHON) -c '$(PRINT_HEADERS)')/Python.h",python3-dev)
+MISSING_TO_TEST = \
+	$(call unless,command -v ncdump,netcdf-bin) \
+	$(call unless,pkg-config --exists udunits || command -v udunits2,libudunits2-dev udunits-bin)
+PRINT_HEADERS := import sysconfig; print(sysconfig.get_path("include"))
+PRINT_BUILD_TOOLS := import tomllib; \
+	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
+
+define install_packages
+@missing="$(strip $(1))"; [ -n "$$missing" ] || exit 0; \
+if ! command -v apt-get >/dev/null; then \
+	echo "Install your system's equivalents of these Debian packages: $$missing" >&2; exit 1; \
+fi; \
+echo "Installing $$missing"; [ "$$(id -u)" = 0 ] && sudo= || sudo=sudo; \
+$$sudo apt-get update -qq && \
+$$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $$missing
+endef
+
+.PHONY: install demo test lint bench build-packages test-packages
+.NOTPARALLEL:
+
+install: $(INSTALLED)
+
+demo: install
+	$(BIN)/galiles run rico -o runs/demo -n $(RANKS) --force \
+		--set grid.nx=48 --set grid.ny=48 --set grid.lx=3840 --set grid.ly=3840 \
+		--set time.end_time=7200
+	$(BIN)/galiles summary runs/demo
+	$(BIN)/galiles plot runs/demo
+
+test: install .venv/.test-tools
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+lint: install .venv/.lint-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/fortitude check fortran
+	$(BIN)/mypy
+
+bench: install
+	$(BIN)/python tests/benchmarks/run.py \
+		$(if $(LESGO),--lesgo "$(LESGO)") $(if $(MICROHH),--microhh "$(MICROHH)")
+
+build-packages:
+	$(call install_packages,$(MISSING_TO_BUILD))
+
+test-packages:
+	$(call install_packages,$(MISSING_TO_TEST))
+
+$(BIN)/python: | build-packages
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
+		"galiles needs Python 3.11 or newer: name one with make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+.venv/.build-tools: pyproject.toml | $(BIN)/python
+	$(PIP) 'pip>=25.1'
+	$(BIN)/python -c '$(PRINT_BUILD_TOOLS)' > .venv/build-requirements.txt
+	$(PIP) -r .venv/build-requirements.txt
+	@touch $@
+
+.venv/.test-tools .venv/.lint-tools: .venv/.%-tools: .venv/.build-tools
+	$(PIP) --group $*
+	@touch $@
+
+.venv/.test-tools: | test-packages
+
+# Without build isolation and with a folder that stays, only what changed is compiled again.
+$(INSTALLED): $(SOURCES) .venv/.build-tools
+	@rm -f .venv/.galiles-portable-*
+	$(PIP) --no-build-isolation -Cbuild-dir=build/release -Csetup-args=-Dportable=$(PORTABLE) .
+	@touch $@

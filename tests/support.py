@@ -1,0 +1,83 @@
+"""Start the product in other processes, as a user or a job script would."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+TESTS = ROOT / "tests"
+
+# Lets Open MPI 4 and 5 start more ranks than cores, as root and in a container.
+MPI_SETTINGS = {
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_btl_vader_single_copy_mechanism": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+}
+
+
+def run(command, *, cwd=None, env=None, timeout=240):
+    """Run `command` with `env` added to the environment, and capture its output as text.
+
+    A command that hangs is ended together with its children, and fails the test.
+    """
+    command = [str(word) for word in command]
+    # os.environ lacks what MPI_Init exported in this process, which would mislead a child's MPI.
+    environment = {**os.environ, **(env or {})}
+    with subprocess.Popen(
+        command,
+        cwd=cwd,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        errors="replace",
+        start_new_session=True,
+    ) as process:
+        try:
+            stdout, stderr = process.communicate(timeout=timeout)
+        except subprocess.TimeoutExpired:
+            stdout, stderr = _end(process)
+            raise AssertionError(
+                f"still running after {timeout} s: {command}\n{stdout}\n{stderr}"
+            ) from None
+        except BaseException:
+            _end(process)
+            raise
+    return subprocess.CompletedProcess(command, process.returncode, stdout, stderr)
+
+
+def _end(process):
+    """SIGTERM comes first because only the launcher can pass it on to its ranks."""
+    os.killpg(process.pid, signal.SIGTERM)
+    try:
+        return process.communicate(timeout=10)
+    except subprocess.TimeoutExpired:
+        os.killpg(process.pid, signal.SIGKILL)
+        return process.communicate(timeout=10)
+
+
+def mpi_python(ranks, script, *args, cwd=None, env=None, timeout=240):
+    """Run a Python script, given as a path or as source text, on `ranks` MPI ranks.
+
+    An exception on any rank ends the job with a non-zero status. The script can import from
+    `tests/` and, if it is a file, from its own folder.
+    """
+    is_file = isinstance(script, Path) or ("\n" not in script and script.endswith(".py"))
+    program = [script] if is_file else ["-c", script]
+    search_path = os.pathsep.join(filter(None, [str(TESTS), os.environ.get("PYTHONPATH")]))
+    launcher = ["mpiexec", "--oversubscribe", "--bind-to", "none", "-n", ranks]
+    return run(
+        [*launcher, sys.executable, "-m", "mpi4py", *program, *args],
+        cwd=cwd,
+        env={**MPI_SETTINGS, "PYTHONPATH": search_path, **(env or {})},
+        timeout=timeout,
+    )
+
+
+def galiles_cli(*args, cwd=None, env=None, timeout=240):
+    """Run the `galiles` command line."""
+    return run([sys.executable, "-m", "galiles", *args], cwd=cwd, env=env, timeout=timeout)
