@@ -1,0 +1,212 @@
+"""The validated, immutable description of a run."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator, Mapping, Sized
+from pathlib import Path
+from typing import Any, NoReturn
+
+from galiles._case import catalogue, checks, reader, schema, writer
+from galiles._case.keys import REQUIRED, Follows, keys_of
+from galiles._case.names import known_group, known_key
+from galiles._case.problems import Place, Problem
+from galiles._case.schema import ALTERNATIVES, GROUPS, KEYS
+from galiles._case.text import read_file
+from galiles._case.unused import unused_keys
+
+
+class Case:
+    """All settings of a run, as `case.group.key`.
+
+    Make one with `load`, `from_text` or `from_dict`, and vary it with `updated`. Cases are
+    immutable, and equal when all their values are. Bad input raises `CaseError`.
+    """
+
+    grid: schema.Grid
+    time: schema.Time
+    numerics: schema.Numerics
+    physics: schema.Physics
+    sgs: schema.Sgs
+    surface: schema.Surface
+    top: schema.Top
+    forcing: schema.Forcing
+    initial: schema.Initial
+    frame: schema.Frame
+    output: schema.Output
+    parallel: schema.Parallel
+
+    _values: dict[str, Any]  # every key, by "group.key"
+    _given: frozenset[str]  # the keys that do not take their default
+    _places: dict[str, Place]  # where keys and groups were written
+    _header: str  # the opening comment of a shipped case
+
+    def __init__(self) -> None:
+        raise TypeError("make a Case with Case.load, Case.from_text or Case.from_dict")
+
+    @classmethod
+    def load(cls, source: str | os.PathLike[str]) -> Case:
+        """Read a namelist file or, if there is no such file, the shipped case of that name."""
+        name = os.fspath(source)
+        if os.path.exists(name) and not os.path.isdir(name):
+            return cls._read(read_file(name), name)
+        shipped = catalogue.find(name)
+        case = cls._read(read_file(shipped.file), shipped.file.name, shipped.header)
+        return case.updated(shipped.changes) if shipped.changes else case
+
+    @classmethod
+    def from_text(cls, text: str, source: str = "namelist") -> Case:
+        """Read the text of a namelist; `source` names it in errors."""
+        return cls._read(text, source)
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Case:
+        """Make a case from `{"grid.nx": 8, ...}` or `{"grid": {"nx": 8, ...}, ...}`."""
+        return cls._build({k: v for k, v in _settings(values).items() if v is not None}, {}, "")
+
+    @staticmethod
+    def names() -> dict[str, str]:
+        """The names of the shipped cases, each with a line about it."""
+        return catalogue.descriptions()
+
+    def updated(self, changes: Mapping[str, Any]) -> Case:
+        """A copy with other values for some keys, named "group.key".
+
+        None or "" restores a default, and strings are read as after `--set`. Defaults that
+        derive from a changed key follow it. A key displaces its alternatives: `grid.dz`
+        drops `grid.lz`, and `forcing.coriolis` drops `forcing.latitude`.
+        """
+        settings = _settings(changes)
+        new = {name: value for name, value in settings.items() if value is not None}
+        dropped = {*settings, *_displaced(new)}
+        kept = {name: self._values[name] for name in self._given - dropped}
+        places = {name: place for name, place in self._places.items() if name in kept}
+        return self._build(kept | new, places, self._header, changed=frozenset(settings))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every value as used, by "group.key"."""
+        return dict(self._values)
+
+    def to_text(self) -> str:
+        """A namelist of every value as used."""
+        return writer.resolved(self._values, self._given)
+
+    def commented(self) -> str:
+        """A namelist to edit: every key is explained, and defaults are commented out."""
+        return writer.commented(self._values, self._given, self._header)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_text()` to a file, which loads as an equal case."""
+        Path(path).write_text(self.to_text(), encoding="utf-8")
+
+    def warnings(self) -> list[str]:
+        """A line for each set of keys that is given but has no effect in this case."""
+        return unused_keys(self, self._given)
+
+    def __eq__(self, other: object) -> bool:
+        return self._values == other._values if isinstance(other, Case) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._values.values()))
+
+    def __repr__(self) -> str:
+        given = {name: value for name, value in self._values.items() if name in self._given}
+        return f"Case.from_dict({given!r})"
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a Case is immutable: use case.updated({'group.key': value})")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("a Case is immutable: use case.updated({'group.key': None})")
+
+    @classmethod
+    def _read(cls, text: str, source: str, header: str = "") -> Case:
+        namelist = reader.read(text, source)
+        return cls._build(namelist.words, namelist.places, header, marked=namelist.derived)
+
+    @classmethod
+    def _build(
+        cls,
+        given: Mapping[str, Any],
+        places: dict[str, Place],
+        header: str,
+        marked: set[str] | None = None,
+        changed: frozenset[str] = frozenset(),
+    ) -> Case:
+        case = object.__new__(cls)
+        try:
+            groups, values, derived = _resolve(given, marked or set())
+            vars(case).update(groups, _values=values, _given=frozenset(given) - derived)
+            vars(case).update(_places=places, _header=header)
+            checks.check(case)
+        except Problem as problem:
+            raise problem.at(_blame(problem, places, changed)) from None
+        return case
+
+
+def _resolve(
+    given: Mapping[str, Any], marked: set[str]
+) -> tuple[dict[str, Any], dict[str, Any], set[str]]:
+    """The groups, all values by name, and the keys that take a derived default."""
+    groups = {}
+    for name, group in GROUPS.items():
+        own = {short: given[k.name] for short, k in keys_of(group).items() if k.name in given}
+        for short, key in keys_of(group).items():
+            if key.default is REQUIRED and short not in own:
+                remedy = f"Add {short} to &{name}: {writer.describe(key)}"
+                raise Problem("it is required but not given", remedy, key.name)
+        groups[name] = group.model_validate(own)
+    values = {f"{name}.{short}": v for name, group in groups.items() for short, v in group}
+    derived = set()
+    for name, key in KEYS.items():
+        if not isinstance(key.default, Follows):
+            continue
+        default = key.default.rule(values)
+        if name not in given:
+            values[name] = default
+            home, short = name.split(".")
+            groups[home] = groups[home].model_copy(update={short: default})
+        elif name in marked and _close(values[name], default):
+            derived.add(name)  # a marked value that the user has edited is theirs
+    return groups, values, derived
+
+
+def _close(a: object, b: object) -> bool:
+    return isinstance(a, float) and isinstance(b, float) and math.isclose(a, b, rel_tol=1e-14)
+
+
+def _settings(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes` by their full names, with strings split into words and None for a default."""
+    settings: dict[str, Any] = {}
+    try:
+        for written, value in _flattened(changes):
+            name = known_key(written)
+            if isinstance(value, str):
+                value = reader.split_setting(name, value)
+            empty = isinstance(value, Sized) and getattr(value, "ndim", 1) and len(value) == 0
+            settings[name] = None if empty else value
+    except Problem as problem:
+        raise problem.at(None) from None
+    return settings
+
+
+def _flattened(changes: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in changes.items():
+        if isinstance(value, Mapping):
+            yield from ((f"{known_group(str(name))}.{k}", v) for k, v in value.items())
+        else:
+            yield name, value
+
+
+def _displaced(new: Mapping[str, Any]) -> Iterator[str]:
+    for ways in ALTERNATIVES:
+        if any(way[0] in new for way in ways):
+            yield from (name for way in ways if way[0] not in new for name in way)
+
+
+def _blame(problem: Problem, places: dict[str, Place], changed: frozenset[str]) -> Place | None:
+    """Where the key that a problem names was written, or failing that, a related one."""
+    first = problem.keys[:1]
+    related = [] if changed else [*problem.keys, *(n.partition(".")[0] for n in first), ""]
+    return next((places[name] for name in (*first, *related) if name in places), None)

@@ -1,0 +1,279 @@
+"""Conditions between keys, each with its reason."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from galiles import _grid
+from galiles._case.problems import MAX_VALUES, Problem
+from galiles._case.schema import ALTERNATIVES, EARTH_ROTATION, KEYS
+
+if TYPE_CHECKING:
+    from galiles._case.case import Case
+
+# RK3 is stable up to sqrt(3) over the scheme's largest modified wavenumber. AB2 amplifies
+# every wave a little, and beyond 0.5 faster than a closure damps it.
+_RK3_LIMITS = {
+    "spectral": 1.73,
+    "central2": 1.73,
+    "central4": 1.48,
+    "central6": 1.39,
+    "upwind5": 1.43,
+}
+_AB2_LIMIT = 0.5
+_ADIABATIC_LAPSE_RATE = 9.81 / 1005.0  # K/m
+
+
+def check(case: Case) -> None:
+    """Raise the first `Problem` of a case whose keys are each valid alone."""
+    for condition in (
+        *(_tables, _vertical_keys, _faces, _step, _fluid, _wall_law, _surface_scalars),
+        *(_top, _rotation, _start, _positions, _intervals),
+    ):
+        condition(case)
+
+
+def _tables(case: Case) -> None:
+    values = case.to_dict()
+    lengths = {name: len(v) for name, v in values.items() if isinstance(v, tuple)}
+    if sum(lengths.values()) + len(KEYS) > MAX_VALUES:
+        cause = f"the case exceeds the limit of {MAX_VALUES} values"
+        raise Problem(cause, "Thin its tables", max(lengths, key=lengths.__getitem__))
+    for name in ("grid.z_faces", "surface.time", "forcing.z", "forcing.time", "initial.z"):
+        for low, high in pairwise(values[name] or ()):
+            if high <= low:
+                cause = f"the values must increase, but {high:g} follows {low:g}"
+                remedy = "Put them in rising order, each once, with decimal points and not commas"
+                raise Problem(cause, remedy, name)
+    for name, length in lengths.items():
+        axis = f"{name.partition('.')[0]}.{KEYS[name].along}"
+        if KEYS[name].along and length != lengths.get(axis):
+            entries = f"has {lengths[axis]}" if axis in lengths else "is not given"
+            remedy = f"Give one value, or one for each entry of {axis}"
+            if length > lengths.get(axis, 1):
+                remedy += " (a decimal comma splits a number in two)"
+            raise Problem(f"it has {length} values, but {axis} {entries}", remedy, name, axis)
+    tracers = case.physics.tracers
+    if lengths.get("surface.tracer_flux", tracers) != tracers:
+        raise Problem(
+            f"it has {lengths['surface.tracer_flux']} values, but physics.tracers is {tracers}",
+            "Give one value, or one for each tracer",
+            "surface.tracer_flux",
+        )
+
+
+def _vertical_keys(case: Case) -> None:
+    grid, values, ways = case.grid, case.to_dict(), ALTERNATIVES[0]
+    chosen = [way[0] for way in ways if values[way[0]] is not None]
+    if not chosen:
+        raise Problem("the height is not given", "Give one of lz, dz and z_faces", "grid.lz")
+    if len(chosen) > 1:
+        cause = f"{chosen[0]} sets the levels too"
+        raise Problem(cause, "Keep one of lz, dz and z_faces", chosen[1], chosen[0])
+    for leader, *companions in ways:
+        for name in companions:
+            if values[name] is not None and leader not in chosen:
+                cause = f"it goes with {leader}, but the levels are set by {chosen[0]}"
+                raise Problem(cause, f"Give {leader} in place of {chosen[0]}, or remove it", name)
+    if grid.dz is not None and grid.dz_max is not None and grid.dz_max < grid.dz:
+        cause = f"{grid.dz_max:g} m is less than grid.dz = {grid.dz:g} m"
+        raise Problem(cause, "Raise it to dz or more", "grid.dz_max")
+    if grid.stretch_above is not None and grid.stretch_factor is None:
+        cause = "nothing says how fast the cells grow"
+        raise Problem(cause, "Add stretch_factor, such as 1.02", "grid.stretch_above")
+    if grid.z_faces is not None and len(grid.z_faces) != grid.nz + 1:
+        raise Problem(
+            f"it has {len(grid.z_faces)} values, but grid.nz = {grid.nz} needs {grid.nz + 1}",
+            "List every face, ground and lid included, or change nz",
+            "grid.z_faces",
+        )
+    if grid.z_faces is not None and grid.z_faces[0] != 0:
+        cause = f"the first face is at {grid.z_faces[0]:g} m"
+        raise Problem(cause, "Start with 0, the ground", "grid.z_faces")
+
+
+def _faces(case: Case) -> None:
+    with np.errstate(over="ignore"):
+        faces = _grid.faces(case)
+    if case.grid.stretch_factor is not None and not faces[-1] <= 1e12:
+        cause = f"{case.grid.nz} cells that grow so fast reach beyond 1e12 m"
+        raise Problem(cause, "Lower it, or add dz_max", "grid.stretch_factor")
+    if np.diff(faces).min() < 1e-20:
+        raise Problem("two faces all but coincide", "Move them apart", "grid.z_faces")
+
+
+def _step(case: Case) -> None:
+    time, numerics = case.time, case.numerics
+    limit = _RK3_LIMITS[numerics.scheme] if numerics.integrator == "rk3" else _AB2_LIMIT
+    if time.cfl > limit:
+        raise Problem(
+            f"{time.cfl:g} is above {limit}, the stability limit of {numerics.integrator} with "
+            f"{numerics.scheme}",
+            "Lower it, or leave it out for a default that suits the integrator",
+            "time.cfl",
+        )
+    for name, step in (("time.dt", time.dt), ("time.dt_max", time.dt_max)):
+        if step is not None and time.dt_min is not None and step < time.dt_min:
+            cause = f"{time.dt_min:g} s is above {name} = {step:g} s, so no step is allowed"
+            raise Problem(cause, "Lower dt_min", "time.dt_min", name)
+
+
+def _fluid(case: Case) -> None:
+    physics = case.physics
+    if physics.viscosity and physics.dynamic_viscosity is not None:
+        cause = "physics.viscosity is given too"
+        raise Problem(cause, "Keep one of the two", "physics.dynamic_viscosity")
+    if physics.equations == "anelastic" or physics.thermo == "moist":
+        lid, ceiling = _grid.faces(case)[-1], 0.9 * physics.theta0 / _ADIABATIC_LAPSE_RATE
+        if lid > ceiling:
+            raise Problem(
+                f"the lid at {lid:g} m is too high: an atmosphere at theta0 = {physics.theta0:g} K "
+                f"has next to no air above {ceiling:.0f} m",
+                "Lower the lid",
+                _height_key(case),
+            )
+    viscous = physics.viscosity or physics.dynamic_viscosity
+    for name, wall in (("surface", case.surface.momentum), ("top", case.top.momentum)):
+        if wall == "no_slip" and not viscous and case.sgs.model == "none":
+            raise Problem(
+                "no_slip cannot act on a fluid with neither viscosity nor a closure",
+                "Set physics.viscosity, or choose free_slip",
+                f"{name}.momentum",
+            )
+
+
+def _height_key(case: Case) -> str:
+    return next(way[0] for way in ALTERNATIVES[0] if case.to_dict()[way[0]] is not None)
+
+
+def _wall_law(case: Case) -> None:
+    surface = case.surface
+    if surface.level > case.grid.nz:
+        cause = f"there is no level {surface.level} among grid.nz = {case.grid.nz}"
+        raise Problem(cause, "Choose one of the lowest few", "surface.level")
+    bulk = "bulk" in (surface.momentum, surface.scalars)
+    rescaled = bulk and surface.bulk_height is not None
+    roughness = {}
+    if surface.momentum in ("log_law", "monin_obukhov") or rescaled or case.initial.wind != "table":
+        roughness["surface.z0"] = surface.z0
+    if surface.scalars == "monin_obukhov":
+        roughness["surface.z0h"] = surface.z0h
+    if surface.momentum == "no_slip" and not rescaled:
+        roughness.clear()  # a start over a smooth wall takes its roughness from the viscosity
+    first = _grid.centres(case)[0]
+    for name, length in roughness.items():
+        if length >= first:
+            raise Problem(
+                f"{length:g} m is not below the first level at {first:g} m, and the log law holds "
+                "only above the roughness",
+                "Lower it, or thicken the first cell",
+                *(name, "surface.momentum", "initial.wind"),
+            )
+    if rescaled and surface.bulk_height is not None and surface.bulk_height <= surface.z0:
+        cause = f"{surface.bulk_height:g} m is not above surface.z0 = {surface.z0:g} m"
+        raise Problem(cause, "Raise it, or lower z0", "surface.bulk_height")
+    if surface.ustar is not None and surface.momentum != "log_law":
+        raise Problem(
+            f"a prescribed stress goes with log_law, but surface.momentum is {surface.momentum}",
+            "Remove ustar, or choose log_law",
+            "surface.ustar",
+        )
+    if surface.momentum == "bulk" and surface.cm is None:
+        cause = "momentum = 'bulk' needs this coefficient"
+        raise Problem(cause, "Give it, such as 0.0012", "surface.cm", "surface.momentum")
+
+
+def _surface_scalars(case: Case) -> None:
+    surface, thermo = case.surface, case.physics.thermo
+    if surface.scalars == "flux" or thermo == "none":
+        return
+    if surface.scalars == "monin_obukhov" and surface.momentum != "monin_obukhov":
+        raise Problem(
+            "similarity finds the heat flux and the stress together, but surface.momentum is "
+            f"{surface.momentum}",
+            "Set momentum = 'monin_obukhov' too",
+            "surface.scalars",
+        )
+    needed = {"temperature": "in K"}
+    if surface.scalars == "bulk":
+        needed |= dict.fromkeys(["ch", "cq"] if thermo == "moist" else ["ch"], "such as 0.0011")
+    for short, example in needed.items():
+        if getattr(surface, short) is None:
+            cause = f"scalars = '{surface.scalars}' needs it"
+            raise Problem(cause, f"Give it, {example}", f"surface.{short}", "surface.scalars")
+
+
+def _top(case: Case) -> None:
+    lid, damping = _grid.faces(case)[-1], case.top.damping_above
+    if damping is not None and damping >= lid:
+        raise Problem(
+            f"{damping:g} m is not below the lid at {lid:g} m, so nothing would be damped",
+            "Lower it, or remove it",
+            "top.damping_above",
+        )
+
+
+def _rotation(case: Case) -> None:
+    forcing = case.forcing
+    if forcing.latitude is not None:
+        implied = 2 * EARTH_ROTATION * math.sin(math.radians(forcing.latitude))
+        if not math.isclose(forcing.coriolis, implied, rel_tol=1e-12):
+            cause = f"{forcing.coriolis:g} differs from the {implied:g} of forcing.latitude"
+            raise Problem(cause, "Keep one of the two", "forcing.coriolis")
+
+
+def _start(case: Case) -> None:
+    initial, forcing = case.initial, case.forcing
+    driven = forcing.body_force_x or forcing.body_force_y or case.surface.ustar is not None
+    if initial.wind == "log_law" and initial.ustar is None and not driven:
+        raise Problem(
+            "a log profile needs a friction velocity, and no body force implies one",
+            "Give initial.ustar or forcing.body_force_x",
+            "initial.wind",
+        )
+    geostrophic = np.any(forcing.ug) or np.any(forcing.vg)
+    if initial.wind == "precursor" and not (forcing.coriolis and geostrophic):
+        raise Problem(
+            "the precursor is an Ekman layer, which needs rotation and a geostrophic wind",
+            "Give forcing.coriolis or latitude, and forcing.ug or vg",
+            "initial.wind",
+        )
+    for short in ("bubble_thl", "bubble_qt"):
+        if getattr(initial, short) and initial.bubble_radius is None:
+            raise Problem("the bubble has no size", "Add bubble_radius", f"initial.{short}")
+
+
+def _positions(case: Case) -> None:
+    output, grid, lid = case.output, case.grid, _grid.faces(case)[-1]
+    extents = {
+        **dict.fromkeys(("slice_z", "spectra_z"), lid),
+        **dict.fromkeys(("slice_y", "tower_y"), grid.ly),
+        **dict.fromkeys(("slice_x", "tower_x"), grid.lx),
+    }
+    for short, extent in extents.items():
+        furthest = max(getattr(output, short) or (0.0,))
+        if furthest > extent * (1 + 1e-12):
+            cause = f"{furthest:g} m is outside the domain, which ends at {extent:g} m"
+            raise Problem(cause, "Give positions inside it", f"output.{short}")
+    xs, ys = len(output.tower_x or ()), len(output.tower_y or ())
+    if xs != ys:
+        raise Problem(
+            f"tower_x has {xs} values and tower_y has {ys}",
+            "Give one x and one y for each tower",
+            *("output.tower_y", "output.tower_x"),
+        )
+
+
+def _intervals(case: Case) -> None:
+    output = case.output
+    if 0 < output.profile_interval < output.sample_interval:
+        raise Problem(
+            f"{output.sample_interval:g} s is above profile_interval = "
+            f"{output.profile_interval:g} s, so some profiles would have no sample",
+            "Lower it, or leave it out",
+            "output.sample_interval",
+        )

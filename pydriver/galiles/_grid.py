@@ -1,0 +1,66 @@
+"""Where the points of a case lie, and its tables on them."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+
+Array = NDArray[np.float64]
+
+
+def faces(case: Case) -> Array:
+    """The nz + 1 heights of the cell faces, from the ground to the lid."""
+    grid = case.grid
+    if grid.z_faces is not None:
+        return np.array(grid.z_faces)
+    if grid.lz is not None:
+        if grid.clustering is None or grid.clustering < 1e-8:
+            return np.linspace(0.0, grid.lz, grid.nz + 1)
+        shape = np.tanh(grid.clustering * np.linspace(-1.0, 1.0, grid.nz + 1))
+        return np.asarray(grid.lz * ((shape - shape[0]) / (shape[-1] - shape[0])))
+    assert grid.dz is not None
+    # The allowance keeps round-off from adding a cell when stretch_above is a multiple of dz.
+    even = max(1, math.ceil(min((grid.stretch_above or 0.0) / grid.dz, grid.nz) - 1e-6))
+    growth = (grid.stretch_factor or 1.0) ** np.arange(1.0, grid.nz - even + 1)
+    grown = np.minimum(grid.dz * growth, grid.dz_max or np.inf)
+    return np.concatenate([grid.dz * np.arange(even + 1), grid.dz * even + np.cumsum(grown)])
+
+
+def centres(case: Case) -> Array:
+    """The nz heights midway between the faces."""
+    z = faces(case)
+    return 0.5 * (z[:-1] + z[1:])
+
+
+def table(z: ArrayLike | None, values: float | tuple[float, ...], heights: ArrayLike) -> Array:
+    """A table at `heights`: linear between its entries at `z`, constant beyond them."""
+    if not isinstance(values, tuple):
+        return np.full(np.shape(heights), values, dtype=np.float64)
+    return np.asarray(np.interp(np.asarray(heights, float), np.asarray(z, float), values))
+
+
+def coriolis(case: Case) -> float:
+    """The Coriolis parameter in 1/s, whether given itself or by the latitude."""
+    return case.forcing.coriolis
+
+
+def field_names(case: Case) -> tuple[str, ...]:
+    """The prognostic fields."""
+    thermo = {"none": (), "dry": ("thl",), "moist": ("thl", "qt")}[case.physics.thermo]
+    energy = ("e",) if case.sgs.model in ("deardorff", "heinz") else ()
+    tracers = (f"tracer{n + 1}" for n in range(case.physics.tracers))
+    return ("u", "v", "w", *thermo, *energy, *tracers)
+
+
+def coordinates(case: Case, name: str) -> tuple[Array, Array, Array]:
+    """The (z, y, x) of a field's own points on the grid."""
+    grid, staggered = case.grid, case.numerics.scheme != "spectral"
+    x = (np.arange(grid.nx) + (0.0 if staggered and name == "u" else 0.5)) * (grid.lx / grid.nx)
+    y = (np.arange(grid.ny) + (0.0 if staggered and name == "v" else 0.5)) * (grid.ly / grid.ny)
+    return faces(case) if name == "w" else centres(case), y, x
