@@ -1,0 +1,159 @@
+"""A folder of runs that differ by their seed, and the function that opens either kind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ._case import Settings
+from ._errors import RunError
+from ._files import INTERVAL_KEYS
+from ._noise import Array, member_mean
+from ._records import PathLike, Records
+from ._run import Run, holds_run
+
+
+def _member_folders(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("member_[0-9]*") if holds_run(path))
+
+
+class Ensemble(Records):
+    """Means over the members, with errors from their spread; see `open_run`.
+
+    While members are still running, the statistics use the finished ones; until there is one, they
+    use all that have started, over the time that they share.
+    """
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        if not _member_folders(self.path):
+            raise RunError(
+                f"{self.path} is not an ensemble: it has no member_000. Give the folder that "
+                "`galiles ensemble` wrote."
+            )
+
+    @property
+    def members(self) -> list[Run]:
+        """Every member that has a folder."""
+        return [Run(path) for path in _member_folders(self.path)]
+
+    @property
+    def counted(self) -> list[Run]:
+        """The members that the statistics use."""
+        members = self.members
+        chosen = [run for run in members if run.finished] or [
+            run for run in members if any(run.times(kind).size for kind in INTERVAL_KEYS)
+        ]
+        if not chosen:
+            raise RunError(f"{self.path} has no record yet. Wait for a member's first output.")
+        return chosen
+
+    @property
+    def case(self) -> Settings:
+        return self.members[0].case
+
+    @property
+    def time(self) -> float:
+        return min(run.time for run in self.counted)
+
+    @property
+    def finished(self) -> bool:
+        return all(run.finished for run in self.members)
+
+    @property
+    def units(self) -> dict[str, str]:
+        return self.counted[0].units
+
+    def times(self, kind: str) -> Array:
+        return reduce(np.intersect1d, [run.times(kind) for run in self.counted])
+
+    @property
+    def series(self) -> pd.DataFrame:
+        return self._reduce(lambda run: run.series, "mean")
+
+    @property
+    def spread(self) -> pd.DataFrame:
+        """The standard deviation of the members' series at each time."""
+        return self._reduce(lambda run: run.series, "std")
+
+    @property
+    def towers(self) -> pd.DataFrame:
+        """The members' towers, indexed by (member, tower, time, z)."""
+        return pd.concat({run.path.name: run.towers for run in self.counted}, names=["member"])
+
+    def means(self, start: float | None = None, end: float | None = None) -> pd.DataFrame:
+        end = self._end(start, end)
+        tables = [run.means(start, end) for run in self.counted]
+        if len(tables) == 1:
+            return tables[0]
+        values = pd.concat([table["mean"] for table in tables], axis=1)
+        rows = {name: asdict(member_mean(row)) for name, row in values.iterrows()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
+
+    def profiles(
+        self, start: float | None = None, end: float | None = None, *, faces: bool = False
+    ) -> pd.DataFrame:
+        end = self._end(start, end)
+        return self._reduce(lambda run: run.profiles(start, end, faces=faces), "mean")
+
+    def profile_errors(
+        self, start: float | None = None, end: float | None = None, *, faces: bool = False
+    ) -> pd.DataFrame:
+        end, counted = self._end(start, end), self.counted
+        if len(counted) == 1:
+            return counted[0].profile_errors(start, end, faces=faces)
+        return self._reduce(lambda run: run.profiles(start, end, faces=faces), "sem")
+
+    def history(self, name: str) -> pd.DataFrame:
+        return self._reduce(lambda run: run.history(name), "mean")
+
+    def spectra(
+        self, start: float | None = None, end: float | None = None, *, direction: str = "x"
+    ) -> pd.DataFrame:
+        end = self._end(start, end)
+        return self._reduce(lambda run: run.spectra(start, end, direction=direction), "mean")
+
+    def _tables(self, start: float | None, end: float | None) -> dict[str, pd.DataFrame]:
+        tables = super()._tables(start, end)
+        if "series" in tables:
+            tables["spread"] = self.spread
+        return tables | ({"towers": self.towers} if self.times("towers").size else {})
+
+    def _end(self, start: float | None, end: float | None) -> float | None:
+        """`end`, cut to the time that all counted members have reached."""
+        shared = self.time
+        if start is not None and start > shared:
+            raise RunError(
+                f"{self.path} has no record from {start:g} s on in all its members. Choose a "
+                f"window that starts by {shared:g} s."
+            )
+        return shared if end is None else min(end, shared)
+
+    def _reduce(self, table_of: Callable[[Run], pd.DataFrame], statistic: str) -> pd.DataFrame:
+        tables = [table_of(run) for run in self.counted]
+        shared = reduce(lambda a, b: a.intersection(b), [table.index for table in tables])
+        stacked = pd.concat([table.loc[shared] for table in tables])
+        reduced: pd.DataFrame = stacked.groupby(level=stacked.index.names).agg(statistic)
+        return reduced
+
+
+RunLike = Records | PathLike
+
+
+def open_run(path: PathLike) -> Run | Ensemble:
+    """Open the folder of a run or of an ensemble, finished or not."""
+    return Ensemble(path) if _member_folders(Path(path)) else Run(path)
+
+
+def as_records(run: RunLike) -> Records:
+    return run if isinstance(run, Records) else open_run(run)
+
+
+def members_of(run: Records) -> list[Run]:
+    """The single runs behind the statistics of `run`."""
+    return run.counted if isinstance(run, Ensemble) else [Run(run.path)]

@@ -1,0 +1,92 @@
+"""Means of correlated records, their standard errors, and tests of differences."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft, special
+
+from ._errors import RunError
+
+Array = NDArray[np.float64]
+
+FEWEST_RECORDS = 4
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean, its standard error, and the degrees of freedom of that error.
+
+    `error` and `dof` are NaN where there are too few values to tell.
+    """
+
+    mean: float
+    error: float
+    dof: float
+
+    def p_value(self, other: Estimate) -> float:
+        """The chance that noise alone parts two equal means this far (Welch's two-sided test)."""
+        difference, noise = self.mean - other.mean, float(np.hypot(self.error, other.error))
+        if not np.isfinite(difference + noise):
+            return np.nan
+        # Values that are prescribed differ by round-off, and so do their records.
+        if abs(difference) <= 1e-12 * max(abs(self.mean), abs(other.mean)):
+            return 1.0
+        if noise == 0:
+            return 0.0
+        dof = 1 / sum((side.error / noise) ** 4 / side.dof for side in (self, other))
+        return float(2 * special.stdtr(dof, -abs(difference) / noise))
+
+
+def time_mean(values: ArrayLike, weights: ArrayLike | None = None) -> Estimate:
+    """The mean of a stationary series, with a standard error that allows for autocorrelation.
+
+    NaN entries are skipped. `weights` are the spans of time that the entries stand for.
+    """
+    series = np.asarray(values, dtype=float)
+    spans = np.ones(series.shape) if weights is None else np.asarray(weights, dtype=float)
+    if series.ndim != 1 or spans.shape != series.shape:
+        raise RunError("time_mean takes one series, and one weight per value if any are given.")
+    kept = np.isfinite(series) & (spans > 0)
+    series, spans = series[kept], spans[kept]
+    if series.size == 0:
+        return Estimate(np.nan, np.nan, np.nan)
+    mean = float(np.average(series, weights=spans))
+    if series.size < FEWEST_RECORDS:
+        return Estimate(mean, np.nan, np.nan)
+    return Estimate(mean, *_correlated_error((series - mean) * spans / spans.mean()))
+
+
+def member_mean(values: ArrayLike) -> Estimate:
+    """The mean of independent values, such as one figure from each member of an ensemble."""
+    members = np.asarray(values, dtype=float)
+    members = members[np.isfinite(members)]
+    n = members.size
+    if n < 2:
+        return Estimate(float(members[0]) if n else np.nan, np.nan, np.nan)
+    return Estimate(float(members.mean()), float(members.std(ddof=1) / np.sqrt(n)), n - 1.0)
+
+
+def _correlated_error(deviations: Array) -> tuple[float, float]:
+    """Standard error and its degrees of freedom, from the summed autocovariance.
+
+    The sum stops before the first pair of neighbouring lags that adds up to nothing (Geyer's
+    initial positive sequence). Removing the sample mean lowers each autocovariance by about the
+    variance of that mean; the denominator restores it, which matters for short series.
+    """
+    n = deviations.size
+    power = np.abs(fft.rfft(deviations, 2 * n)) ** 2
+    covariance = fft.irfft(power)[:n] / n
+    if covariance[0] == 0:
+        return 0.0, n - 1.0
+    pairs = covariance[: 2 * (n // 4)].reshape(-1, 2).sum(axis=1)
+    ends = np.flatnonzero(pairs[1:] <= 0)
+    last_lag = 2 * int(ends[0] + 1 if ends.size else pairs.size) - 1
+    total = covariance[0] + 2 * covariance[1 : last_lag + 1].sum()
+    variance = total * n / ((n - last_lag) * (n - last_lag - 1))
+    # A short series can look anticorrelated by chance; only a long one may beat independent data.
+    floor = covariance[0] / (n - 1) / max(1.0, np.log10(n))
+    return float(np.sqrt(max(variance, floor))), max(n / (2 * last_lag + 1), 1.0)

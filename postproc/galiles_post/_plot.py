@@ -1,0 +1,49 @@
+"""The entry points that draw figures; Matplotlib is imported only when one is called."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from ._compare import open_several, shared_window
+from ._ensemble import RunLike, as_records
+from ._records import PathLike
+from ._summary import choose_window
+
+
+def plot(
+    run: RunLike,
+    folder: PathLike | None = None,
+    animate: bool = False,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    format: str = "png",
+) -> list[Path]:
+    """Draw the figures that suit a run or ensemble into `folder` (its `figures` by default).
+
+    Means are over the window of `summary` unless one is given. `animate` adds a GIF of the slices.
+    `format` is "png", "pdf" or "svg". Returns the files written, the most telling one first.
+    """
+    from ._figures import draw
+
+    run = as_records(run)
+    window = choose_window([run], start, end)
+    target = run.path / "figures" if folder is None else Path(folder)
+    return draw([run], window, target, format, animate=animate, strict=start is not None)
+
+
+def plot_comparison(
+    runs: Iterable[RunLike],
+    folder: PathLike,
+    *,
+    start: float | None = None,
+    end: float | None = None,
+    format: str = "png",
+) -> list[Path]:
+    """As `plot`, with several runs in each figure; the first is the reference."""
+    from ._figures import draw
+
+    opened = open_several(runs)
+    window = shared_window(opened, start, end)
+    return draw(opened, window, Path(folder), format, animate=False, strict=start is not None)

@@ -1,0 +1,252 @@
+"""One run folder."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from difflib import get_close_matches
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from . import _averages, _case, _files
+from ._errors import RunError
+from ._ground import to_ground
+from ._noise import Array, time_mean
+from ._records import PathLike, Records
+
+_parse = lru_cache(maxsize=64)(_case.parse)
+_FRAME = ("offset_x", "offset_y", "frame_u", "frame_v")
+
+
+def holds_run(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in ("case.nml", "series.nc", "profiles.nc"))
+
+
+def require(names: Iterable[str], available: Iterable[object], where: object) -> None:
+    """Raise unless all `names` are among those `available`."""
+    known = [str(name) for name in available]
+    for name in names:
+        if name not in known:
+            near = get_close_matches(name, known, n=1)
+            raise RunError(
+                f"{where} has no variable {name!r}{f' (nearest: {near[0]!r})' if near else ''}. "
+                "Check that it applies to the case and that &output does not leave it out."
+            )
+
+
+class Run(Records):
+    """The output of one simulation; see `open_run`."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        if not self.path.is_dir():
+            fault = "is a file, not a folder" if self.path.exists() else "does not exist"
+            raise RunError(f"{self.path} {fault}. Give the folder that `galiles run` wrote.")
+        if not holds_run(self.path):
+            inside = sorted(child.name for child in self.path.iterdir() if holds_run(child))
+            remedy = (
+                f"Give one of the runs in it, such as {self.path / inside[0]}."
+                if inside
+                else "Give the folder that `galiles run` wrote."
+            )
+            raise RunError(f"{self.path} is not a run folder: it has no case.nml. {remedy}")
+
+    @property
+    def case(self) -> _case.Settings:
+        source = self.path / "case.nml"
+        if source.is_file():
+            return dict(_parse(source.read_text(encoding="utf-8", errors="replace"), source))
+        source = self._file("series") if self._file("series").is_file() else self._file("profiles")
+        with _files.opened(source) as data:
+            return dict(_parse(data.attrs.get("namelist", ""), source))
+
+    @property
+    def time(self) -> float:
+        ends = [times[-1] for kind in _files.INTERVAL_KEYS if (times := self.times(kind)).size]
+        if not ends:
+            raise RunError(
+                f"{self.path} has no record yet. Wait for the first output, or see run.log there."
+            )
+        return float(max(ends))
+
+    @property
+    def finished(self) -> bool:
+        case = self.case
+        end = case["time.end_time"]
+        for kind, key in _files.INTERVAL_KEYS.items():
+            interval, times = case.get(f"output.{key}"), self.times(kind)
+            if interval and times.size:
+                due = np.floor((end + _averages.slack(end)) / interval) * interval
+                if times[-1] < due - max(_averages.slack(end), 1e-6):
+                    return False
+        return any(self.times(kind).size for kind in _files.INTERVAL_KEYS)
+
+    @property
+    def units(self) -> dict[str, str]:
+        units = {}
+        for kind in ("series", "profiles"):
+            if self._file(kind).is_file():
+                with _files.opened(self._file(kind)) as data:
+                    for name, variable in data.variables.items():
+                        units[str(name)] = variable.attrs.get("units", "1")
+        units.pop("time_bounds", None)
+        return units | {"time": "s"}
+
+    def times(self, kind: str) -> Array:
+        if kind not in _files.INTERVAL_KEYS:
+            raise RunError(f"kind is {kind!r}. Choose one of {', '.join(_files.INTERVAL_KEYS)}.")
+        if kind == "fields":
+            return np.array(list(_files.field_files(self.path)), dtype=float)
+        if not self._file(kind).is_file():
+            return np.empty(0)
+        with _files.opened(self._file(kind)) as data:
+            return data.time.values
+
+    @property
+    def series(self) -> pd.DataFrame:
+        with self._open("series") as data:
+            return data.to_dataframe()
+
+    def means(self, start: float | None = None, end: float | None = None) -> pd.DataFrame:
+        data, spans = self._window("series", start, end)
+        rows = {name: asdict(time_mean(data[name].values, spans)) for name in data.data_vars}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
+
+    def profiles(
+        self, start: float | None = None, end: float | None = None, *, faces: bool = False
+    ) -> pd.DataFrame:
+        return _averages.mean_profiles(*self._window("profiles", start, end), faces)
+
+    def profile_errors(
+        self, start: float | None = None, end: float | None = None, *, faces: bool = False
+    ) -> pd.DataFrame:
+        return _averages.profile_errors(*self._window("profiles", start, end), faces)
+
+    def history(self, name: str) -> pd.DataFrame:
+        with self._open("profiles") as data:
+            names = [n for n, v in data.items() if v.dims in (("time", "z"), ("time", "z_face"))]
+            require([name], names, self._file("profiles"))
+            return pd.DataFrame(data[name].to_pandas())
+
+    def spectra(
+        self, start: float | None = None, end: float | None = None, *, direction: str = "x"
+    ) -> pd.DataFrame:
+        axes = {"x": "kx", "y": "ky", "radial": "k"}
+        if direction not in axes:
+            raise RunError(f"direction is {direction!r}. Choose one of {', '.join(axes)}.")
+        data, spans = self._window("spectra", start, end)
+        k, suffix = data[axes[direction]].values, f"_{direction}"
+        table = pd.DataFrame(
+            {
+                str(name).removesuffix(suffix): _averages.weighted_mean(v.values, spans).ravel()
+                for name, v in data.data_vars.items()
+                if str(name).endswith(suffix)
+            },
+            index=pd.MultiIndex.from_product([list(data.z.values), list(k)], names=["z", "k"]),
+        )
+        table["z_face"] = np.repeat(data.z_face.values, k.size)
+        return table[~table.index.duplicated()].sort_index()
+
+    @property
+    def towers(self) -> pd.DataFrame:
+        """The virtual towers, indexed by (tower, time, z); `x` and `y` are their places."""
+        with self._open("towers") as data:
+            columns = data.reset_coords().drop_dims("z_face", errors="ignore").load()
+            if "w" in data:
+                columns["w"] = ("time", "tower", "z"), _averages.to_centres(data.w.values)
+        return columns.rename(tower_x="x", tower_y="y").to_dataframe(["tower", "time", "z"])
+
+    def fields(
+        self,
+        time: float | None = None,
+        variables: str | Iterable[str] | None = None,
+        *,
+        mapping: str = "interpolate",
+    ) -> xr.Dataset:
+        """The 3-D fields at `time` (the latest by default), as [z, y, x] over the ground.
+
+        `mapping` undoes the travel of a moving grid. "interpolate" gives values at the points of a
+        grid at rest, so that runs can be subtracted: a Fourier shift, or a linear one for `ql` and
+        `e`. "roll" keeps the values and moves the coordinates. "grid" does neither.
+        """
+        files = list(_files.field_files(self.path).values())
+        if not files:
+            raise self._absent("fields")
+        path = files[self._record("fields", self.times("fields"), time)]
+        return self._snapshot(_files.open_lazily(path).isel(time=0), variables, mapping, path)
+
+    def slices(
+        self,
+        time: float | None = None,
+        variables: str | Iterable[str] | None = None,
+        *,
+        mapping: str = "interpolate",
+    ) -> xr.Dataset:
+        """The slices at `time` (`u_xy`, `u_xz`, `u_yz`, ..., `lwp`), mapped as in `fields`."""
+        with self._open("slices") as data:
+            record = data.isel(time=self._record("slices", data.time.values, time))
+            return self._snapshot(record, variables, mapping, self._file("slices")).load()
+
+    def _snapshot(
+        self, data: xr.Dataset, variables: str | Iterable[str] | None, mapping: str, source: Path
+    ) -> xr.Dataset:
+        data = data.set_coords([name for name in (*_FRAME, "step") if name in data])
+        if variables is not None:
+            names = [variables] if isinstance(variables, str) else list(variables)
+            require(names, data.data_vars, source)
+            data = data[names]
+        case = self.case
+        return to_ground(data, {"x": case["grid.lx"], "y": case["grid.ly"]}, mapping)
+
+    def _record(self, kind: str, times: Array, time: float | None) -> int:
+        if time is None:
+            return times.size - 1
+        nearest = int(np.abs(times - time).argmin())
+        # The names of field files hold the time to a microsecond.
+        if not abs(times[nearest] - time) <= max(_averages.slack(times[nearest]), 1e-6):
+            raise RunError(
+                f"{self.path} has no {kind} at {time:g} s. The nearest are at "
+                f"{times[nearest]:.10g} s; times({kind!r}) lists them all."
+            )
+        return nearest
+
+    def _tables(self, start: float | None, end: float | None) -> dict[str, pd.DataFrame]:
+        tables = super()._tables(start, end)
+        return tables | ({"towers": self.towers} if self.times("towers").size else {})
+
+    def _file(self, kind: str) -> Path:
+        return self.path / f"{kind}.nc"
+
+    def _absent(self, kind: str) -> RunError:
+        key = f"output.{_files.INTERVAL_KEYS[kind]}"
+        if self.case.get(key):
+            return RunError(
+                f"{self.path} has no record of {kind} yet. Wait for the first one, or see run.log."
+            )
+        return RunError(f"{self.path} has no record of {kind}. Run the case with {key} above 0.")
+
+    @contextmanager
+    def _open(self, kind: str) -> Iterator[xr.Dataset]:
+        if not self._file(kind).is_file():
+            raise self._absent(kind)
+        with _files.opened(self._file(kind)) as data:
+            if data.sizes["time"] == 0:
+                raise self._absent(kind)
+            yield data
+
+    def _window(
+        self, kind: str, start: float | None, end: float | None
+    ) -> tuple[xr.Dataset, Array]:
+        with self._open(kind) as data:
+            last = float(data.time[-1])
+            if start is None:
+                begin = float(self.case.get("output.average_start", 0.0))
+                start = begin if begin <= min(last, last if end is None else end) else 0.0
+            end = max(last, start) if end is None else end
+            chosen, spans = _averages.select(data, start, end, str(self._file(kind)))
+            return chosen.load(), spans

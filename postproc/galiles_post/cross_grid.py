@@ -1,0 +1,128 @@
+"""Convection and the error of flow across the grid, after Lamaakel and Matheou (2021)."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from . import _averages
+from ._ensemble import Ensemble, RunLike, as_records, members_of
+from ._errors import RunError
+from ._run import require
+
+__all__ = ["frame_difference", "inversion_height", "modified_wavenumber", "section", "skewness"]
+
+# The weights of differences over 1, 3 and 5 cells (Morinishi et al. 1998).
+_CENTRAL = {
+    "central2": (1.0,),
+    "central4": (9 / 8, -1 / 8),
+    "central6": (150 / 128, -25 / 128, 3 / 128),
+}
+
+
+def modified_wavenumber(
+    scheme: str, k_dx: ArrayLike, dealias: str = "three_halves"
+) -> NDArray[np.complex128]:
+    """k' dx for a wave with `k_dx` from 0 to pi, carried by a uniform wind U > 0.
+
+    The wave evolves as exp(-i k' U t): it travels at U Re(k')/k and decays at the rate -U Im(k').
+    `dealias` applies to "spectral", whose filters act on the wave and again on the product.
+    """
+    k = np.asarray(k_dx, dtype=float)
+    if scheme in _CENTRAL:
+        value = sum(
+            c * np.sin(n * k) / n for n, c in zip((1, 3, 5), _CENTRAL[scheme], strict=False)
+        )
+    elif scheme == "upwind5":
+        spans = np.multiply.outer(k / 2, [1, 3, 5])
+        face = (np.cos(spans) @ [37, -8, 1] - 1j * np.sin(spans) @ [10, -5, 1]) / 30
+        value = 2 * np.sin(k / 2) * face
+    elif scheme == "spectral":
+        filters = {
+            "three_halves": np.ones_like(k),
+            "none": np.ones_like(k),
+            "truncation": 1.0 * (np.abs(k) <= 2 * np.pi / 3),
+            "smoothing": np.exp(-36 * np.abs(k / np.pi) ** 36),
+        }
+        if dealias not in filters:
+            raise RunError(f"dealias is {dealias!r}. Choose one of {', '.join(filters)}.")
+        value = k * filters[dealias] ** 2
+    else:
+        raise RunError(f"scheme is {scheme!r}. Choose spectral, {', '.join(_CENTRAL)} or upwind5.")
+    return np.asarray(value, dtype=complex)
+
+
+def inversion_height(run: RunLike) -> pd.Series:
+    """The height of the least buoyancy flux in each profile record; NaN while none is negative.
+
+    This is the paper's definition; the series `zi` follows the steepest rise of `thl` instead.
+    """
+    flux = as_records(run).history("wthv").iloc[:, 1:-1].fillna(0.0)
+    return flux.idxmin(axis=1).where(flux.min(axis=1) < 0).astype(float).rename("zi")
+
+
+def skewness(run: RunLike, start: float | None = None, end: float | None = None) -> pd.Series:
+    """The skewness of w over a window, indexed by height over the least buoyancy flux's."""
+    run = as_records(run)
+    faces = run.profiles(start, end, faces=True).iloc[1:-1]
+    require(["ww", "www", "wthv"], faces, run.path)
+    if not faces.wthv.min() < 0:
+        raise RunError(
+            f"{run.path} has no negative buoyancy flux in this window, so no inversion to scale "
+            "with. Choose a later window, or use the profile w_skewness."
+        )
+    height = faces.index.to_numpy() / float(faces.wthv.idxmin())
+    values = _averages.skewness(faces.ww.to_numpy(), faces.www.to_numpy())
+    return pd.Series(values, index=pd.Index(height, name="z_over_zi"), name="w_skewness")
+
+
+def frame_difference(run: RunLike, reference: RunLike, name: str = "vtke") -> pd.DataFrame:
+    """One series in two frames, at the times that both have; either side may be an ensemble.
+
+    Columns: `run`, `reference`, their `difference`, its size in `percent`, the pooled standard
+    deviation `spread` of single members, and `noise`, the standard error of the difference that
+    follows from it. The last two are NaN unless one side has several members.
+    """
+    sides = [as_records(run), as_records(reference)]
+    series = [side.series for side in sides]
+    for side, columns in zip(sides, series, strict=True):
+        require([name], columns, side.path)
+    table = pd.concat({"run": series[0][name], "reference": series[1][name]}, axis=1, join="inner")
+    table["difference"] = table.run - table.reference
+    table["percent"] = 100 * table.difference / table.reference.abs().where(table.reference != 0)
+    sizes = [len(members_of(side)) for side in sides]
+    squares = [
+        (n - 1) * side.spread[name] ** 2
+        for side, n in zip(sides, sizes, strict=True)
+        if isinstance(side, Ensemble) and n > 1
+    ]
+    table["spread"] = (sum(squares) / (sum(sizes) - 2)) ** 0.5 if squares else np.nan
+    table["noise"] = table.spread * np.sqrt(1 / sizes[0] + 1 / sizes[1])
+    return table
+
+
+def section(run: RunLike, time: float | None = None, *, y: float | None = None) -> xr.Dataset:
+    """A vertical x-z section of the 3-D fields at `time` (the latest by default), over the ground.
+
+    It passes through the row of cells nearest to `y`; by default through the row with the most
+    cloud water, or without cloud the row where `qt`, `thl`, `w` or `u` varies most.
+    """
+    run = members_of(as_records(run))[0]
+    fields = run.fields(time, mapping="roll")
+    if y is None:
+        y = _liveliest_row(fields)
+    rows = {dim: y % run.case["grid.ly"] for dim in ("y", "y_face") if dim in fields.dims}
+    return fields.sel(rows, method="nearest").load()
+
+
+def _liveliest_row(fields: xr.Dataset) -> float:
+    for name in ("ql", "qt", "thl", "w", "u"):
+        if name in fields:
+            # Level by level, as a whole field may not fit in memory.
+            planes = (level.values for level in fields[name])
+            score = sum((p if name == "ql" else (p - p.mean()) ** 2).sum(axis=1) for p in planes)
+            if np.ptp(score) > 0:
+                return float(fields.y[int(np.argmax(score))])
+    return float(fields.y[fields.sizes["y"] // 2]) if "y" in fields.dims else 0.0

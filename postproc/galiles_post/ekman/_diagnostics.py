@@ -1,0 +1,153 @@
+"""A simulated Ekman layer in the terms of the theory."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .. import _case, wall
+from .._averages import slack
+from .._ensemble import RunLike, as_records
+from .._errors import RunError
+from .._noise import Array
+from .._run import require
+from . import _theory
+
+_SMOOTH_LIMIT = 1.0  # z0 u*/nu; the draft's calibrated values are 0.15 to 0.2
+_FIRST_TRUSTED_LEVEL = 6  # the seventh: the levels below it feel the wall model
+_LOG_LAYER_TOP = 0.15  # z / delta
+_LOG_LAYER_BOTTOM = 50.0  # z+
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The bulk figures of a simulated Ekman layer, in SI units; NaN where one is undefined."""
+
+    g: float  # speed of the geostrophic wind at the ground
+    ustar: float
+    alpha: float  # degrees from G to the surface stress, positive towards low pressure
+    delta: float  # u* / |f|
+    delta95: float  # the height at which the stress has fallen to 5 % of the surface's
+    kappa: float  # of the log law fitted from the seventh level (and z+ = 50) to 0.15 delta
+    z0: float  # of the same fit
+    viscosity: float  # behind z+; for a rough surface that of the equivalent smooth one
+    re_d: float | None  # for a smooth surface
+    rossby: float | None  # G / (|f| z0), for a rough one
+    theory: _theory.Drag | None  # the drag law, for a neutral run within its range
+
+
+def diagnose(
+    run: RunLike,
+    start: float | None = None,
+    end: float | None = None,
+    *,
+    viscosity: float = _theory.AIR_VISCOSITY,
+) -> Layer:
+    """u*, alpha, delta95 and the fitted log law of a run, beside the drag law.
+
+    An LES has no viscosity of its own, so `viscosity` is the one that its z0 stands for. The
+    surface counts as rough where z0 u*/viscosity exceeds 1.
+    """
+    return _analyse(run, start, end, viscosity)[0]
+
+
+def profiles(
+    run: RunLike,
+    start: float | None = None,
+    end: float | None = None,
+    *,
+    viscosity: float = _theory.AIR_VISCOSITY,
+) -> pd.DataFrame:
+    """The mean wind of a run with the index and columns of `universal_profile`, and `z` in m.
+
+    A run south of the equator is mirrored, so that it compares with the theory as it is.
+    """
+    layer, z, wind = _analyse(run, start, end, viscosity)
+    slope = np.gradient(wind.real, np.log(z))
+    columns = {
+        "z": z,
+        "z_plus": z * layer.ustar / layer.viscosity,
+        **_theory.wind_columns(wind.real, wind.imag, layer.g / layer.ustar, layer.alpha),
+        "kappa": 1 / np.where(slope == 0, np.nan, slope),
+    }
+    return pd.DataFrame(columns, index=pd.Index(z / layer.delta, name="z_over_delta"))
+
+
+def _analyse(
+    run: RunLike, start: float | None, end: float | None, nu: float
+) -> tuple[Layer, Array, np.ndarray]:
+    """The bulk figures, the heights, and the shear-aligned wind U+ + i V+."""
+    run = as_records(run)
+    case, mean, faces = run.case, run.profiles(start, end), run.profiles(start, end, faces=True)
+    times = run.times("profiles")
+    last = times[-1] if end is None else end
+    first = min(case.get("output.average_start", 0.0), last) if start is None else start
+    inside = (times >= first - slack(first)) & (times <= last + slack(last))
+    f, geostrophic = _case.coriolis(case), _case.geostrophic_wind(case, times[inside])
+    if f == 0 or geostrophic == 0:
+        raise RunError(
+            f"{run.path} is no Ekman layer: that needs forcing.coriolis or forcing.latitude, and a "
+            "geostrophic wind."
+        )
+    require(["u", "v"], mean, run.path)
+    ustar, g, z = wall.friction_velocity(run, start, end), abs(geostrophic), mean.index.to_numpy()
+    stress = -(faces.uw.to_numpy() + 1j * faces.vw.to_numpy())
+    wind = (mean.u.to_numpy() + 1j * mean.v.to_numpy()) * np.exp(-1j * np.angle(stress[0])) / ustar
+    # V+ is positive towards G, which lies clockwise from the stress in the north.
+    wind = wind.conj() if f > 0 else wind
+
+    own = _case.viscosity(case, mean.rho.iloc[0])
+    nu, re_d, rossby = own or nu, None, None
+    if (
+        case.get("surface.momentum") == "no_slip"
+        or case["surface.z0"] * ustar <= _SMOOTH_LIMIT * nu
+    ):
+        re_d = g / float(np.sqrt(nu * abs(f) / 2))
+    else:
+        rossby = g / (abs(f) * case["surface.z0"])
+        nu = case["surface.z0"] * ustar / _theory.SMOOTH_Z0_PLUS
+    delta = ustar / abs(f)
+    bottom = _LOG_LAYER_BOTTOM * nu / ustar if re_d else 0.0
+    kappa, z0 = _fit_log_law(z, wind.real, bottom, _LOG_LAYER_TOP * delta)
+    layer = Layer(
+        g=g,
+        ustar=ustar,
+        alpha=float(np.sign(f) * np.angle(stress[0] / geostrophic, deg=True)),
+        delta=delta,
+        delta95=_first_drop(faces.index.to_numpy(), np.abs(stress) / ustar**2, 0.05),
+        kappa=kappa,
+        z0=z0,
+        viscosity=nu,
+        re_d=re_d,
+        rossby=rossby,
+        theory=_drag(re_d, rossby) if _case.is_neutral(case) else None,
+    )
+    return layer, z, wind
+
+
+def _drag(re_d: float | None, rossby: float | None) -> _theory.Drag | None:
+    try:
+        return _theory.drag_law(re_d) if re_d else _theory.rough_drag_law(rossby or 0.0)
+    except RunError:
+        return None
+
+
+def _first_drop(z: Array, values: Array, level: float) -> float:
+    """The lowest height at which `values` falls to `level`."""
+    under = np.flatnonzero(values <= level)
+    if under.size == 0:
+        return np.nan
+    pair = [under[0], under[0] - 1]
+    return float(np.interp(level, values[pair], z[pair]))
+
+
+def _fit_log_law(z: Array, u_plus: Array, bottom: float, top: float) -> tuple[float, float]:
+    used = (np.arange(z.size) >= _FIRST_TRUSTED_LEVEL) & (z >= bottom) & (z <= top)
+    if used.sum() < 3:
+        return np.nan, np.nan
+    slope, intercept = np.polyfit(np.log(z[used]), u_plus[used], 1)
+    if not (slope > 1e-6 and intercept / slope > -700):
+        return np.nan, np.nan
+    return float(1 / slope), float(np.exp(-intercept / slope))
