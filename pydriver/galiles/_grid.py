@@ -25,11 +25,17 @@ def faces(case: Case) -> Array:
         shape = np.tanh(grid.clustering * np.linspace(-1.0, 1.0, grid.nz + 1))
         return np.asarray(grid.lz * ((shape - shape[0]) / (shape[-1] - shape[0])))
     assert grid.dz is not None
-    # The allowance keeps round-off from adding a cell when stretch_above is a multiple of dz.
-    even = max(1, math.ceil(min((grid.stretch_above or 0.0) / grid.dz, grid.nz) - 1e-6))
-    growth = (grid.stretch_factor or 1.0) ** np.arange(1.0, grid.nz - even + 1)
-    grown = np.minimum(grid.dz * growth, grid.dz_max or np.inf)
-    return np.concatenate([grid.dz * np.arange(even + 1), grid.dz * even + np.cumsum(grown)])
+    above, factor = grid.stretch_above or 0.0, grid.stretch_factor or 1.0
+    return stretched_faces(grid.nz, grid.dz, above, factor, grid.dz_max or math.inf)
+
+
+def stretched_faces(nz: int, dz: float, above: float, factor: float, dz_max: float) -> Array:
+    """Faces of cells `dz` thick up to `above`, then each `factor` times the last up to `dz_max`."""
+    # The allowance keeps round-off from adding a cell when `above` is a multiple of dz.
+    even = max(1, math.ceil(min(above / dz, nz) - 1e-6))
+    with np.errstate(over="ignore"):
+        grown = np.cumsum(np.minimum(dz * factor ** np.arange(1.0, nz - even + 1), dz_max))
+    return np.concatenate([dz * np.arange(even + 1), dz * even + grown])
 
 
 def centres(case: Case) -> Array:
@@ -64,3 +70,12 @@ def coordinates(case: Case, name: str) -> tuple[Array, Array, Array]:
     x = (np.arange(grid.nx) + (0.0 if staggered and name == "u" else 0.5)) * (grid.lx / grid.nx)
     y = (np.arange(grid.ny) + (0.0 if staggered and name == "v" else 0.5)) * (grid.ly / grid.ny)
     return faces(case) if name == "w" else centres(case), y, x
+
+
+def surface_viscosity(case: Case) -> float:
+    """The kinematic molecular viscosity at the ground, in m2/s."""
+    physics = case.physics
+    if physics.dynamic_viscosity is None:
+        return physics.viscosity
+    temperature = physics.theta0 * math.pow(physics.surface_pressure / 1e5, 2 / 7)
+    return physics.dynamic_viscosity * 287.04 * temperature / physics.surface_pressure

@@ -5,6 +5,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from galiles._case import papers
 from galiles._case.problems import Place, Problem, nearest
 
 BASE_CASES = ("neutral", "rico", "dry_convection", "bubble", "ekman", "gabls1", "bomex", "channel")
@@ -27,16 +28,34 @@ def folder() -> Path:
 
 def descriptions() -> dict[str, str]:
     """A line about each listed case."""
-    return {name: _base(name).header.partition("\n")[0] for name in BASE_CASES}
+    bases = {name: _base(name).header.partition("\n")[0] for name in BASE_CASES}
+    return bases | {name: run.description for name, run in papers.tables().items()}
 
 
 def find(name: str) -> Shipped:
     """The shipped case of this name."""
     if name in BASE_CASES:
         return _base(name)
-    match = nearest(name, descriptions())
-    cause = "this is a folder" if os.path.isdir(name) else "there is no such file or shipped case"
-    raise Problem(cause, f"Did you mean {match}").at(Place(name))
+    run = papers.tables().get(name) or papers.any_ekman(name)
+    if run:
+        header = f"{run.description}\n\nThe shipped case {name}, a variation of {run.base}."
+        return Shipped(_base(run.base).file, run.changes(), header)
+    raise _unknown(name).at(Place(name or "''"))
+
+
+def _unknown(name: str) -> Problem:
+    if os.path.isdir(name):
+        return Problem("this is a folder", "Give a namelist file, such as the case.nml of a run")
+    # By their last parts too, so that BDf finds cross_grid/BDf.
+    names = {full.rpartition("/")[2]: full for full in descriptions()}
+    names |= {full: full for full in descriptions()}
+    match = nearest(name, names)
+    remedy = f"Did you mean {names[match]}? " if match else "Check the path. "
+    if name.lower().startswith("veering"):
+        remedy += f"{papers.ANY_EKMAN_HELP}. "
+    return Problem(
+        "there is no such file or shipped case", remedy + "`galiles cases` lists the shipped ones"
+    )
 
 
 def _base(name: str) -> Shipped:

@@ -97,8 +97,7 @@ def _vertical_keys(case: Case) -> None:
 
 
 def _faces(case: Case) -> None:
-    with np.errstate(over="ignore"):
-        faces = _grid.faces(case)
+    faces = _grid.faces(case)
     if case.grid.stretch_factor is not None and not faces[-1] <= 1e12:
         cause = f"{case.grid.nz} cells that grow so fast reach beyond 1e12 m"
         raise Problem(cause, "Lower it, or add dz_max", "grid.stretch_factor")
@@ -158,12 +157,12 @@ def _wall_law(case: Case) -> None:
     bulk = "bulk" in (surface.momentum, surface.scalars)
     rescaled = bulk and surface.bulk_height is not None
     roughness = {}
-    if surface.momentum in ("log_law", "monin_obukhov") or rescaled or case.initial.wind != "table":
+    smooth = surface.momentum == "no_slip" and _grid.surface_viscosity(case) > 0
+    rough_start = case.initial.wind != "table" and not smooth
+    if surface.momentum in ("log_law", "monin_obukhov") or rescaled or rough_start:
         roughness["surface.z0"] = surface.z0
     if surface.scalars == "monin_obukhov":
         roughness["surface.z0h"] = surface.z0h
-    if surface.momentum == "no_slip" and not rescaled:
-        roughness.clear()  # a start over a smooth wall takes its roughness from the viscosity
     first = _grid.centres(case)[0]
     for name, length in roughness.items():
         if length >= first:

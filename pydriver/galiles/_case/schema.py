@@ -271,6 +271,13 @@ class Initial(Group):
     noise_top: float | None = key(
         None, "m", "noise is added below this height", least=0, unset="the lid"
     )
+    noise_length: float | None = key(
+        None,
+        "m",
+        "noise is drawn about this far apart and interpolated",
+        unset="at every point",
+        **_LENGTH,
+    )
     seed: int = key(1, "", "seed of the noise", least=0, most=2**63 - 1)
     bubble_radius: float | None = key(None, "m", "radius of a bubble in mid-domain", above=0)
     bubble_height: float | None = key(
