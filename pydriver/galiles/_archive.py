@@ -1,0 +1,87 @@
+"""Everything that a simulation writes beside its statistics, as collective operations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from galiles import _checkpoint
+from galiles._changes import changed_keys
+from galiles._folder import RunFolder, checkpoints_in, run_files
+from galiles._output.ranks import on_root
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+    from galiles._core import Core
+    from galiles._mpi import MPI
+    from galiles._origin import Origin
+
+
+class Archive:
+    """The run folder of a simulation. Without a folder, it does nothing."""
+
+    def __init__(self, path: Path | None, comm: MPI.Comm) -> None:
+        self.path = path
+        self._comm = comm
+        # Absolute, so that a script may change its working folder during the run.
+        self._folder = None if path is None else RunFolder(path.absolute())
+
+    def _on_root(self, action: Callable[[RunFolder], None]) -> None:
+        if (folder := self._folder) is not None:
+            on_root(self._comm, lambda: action(folder))
+
+    def reserve(self, continuing: bool, force: bool) -> None:
+        """Refuse a folder that is in use, or that holds another run; write nothing."""
+        self._on_root(RunFolder.lock_if_used)
+        self._on_root(lambda folder: folder.refuse_if_occupied(force or continuing))
+
+    def claim(self, origin: Origin, continuing: bool, force: bool) -> None:
+        """Lock the folder, and clear it of all that does not lead up to `origin`."""
+        self._on_root(RunFolder.lock)
+        self._on_root(lambda folder: folder.refuse_if_occupied(force or continuing))
+        self._on_root((lambda folder: _rewind(folder, origin)) if continuing else RunFolder.clear)
+
+    def save(self, core: Core, requested: Case, small: Mapping[str, _checkpoint.Arrays]) -> Path:
+        """Write a checkpoint, and only then drop the oldest."""
+        assert self._folder is not None
+        path = self._folder.checkpoint_path(core.step)
+        _checkpoint.write(path, core, requested.to_text(), small)
+
+        def tidy(folder: RunFolder) -> None:
+            folder.prune(core.case.output.keep_checkpoints)
+            folder.write_case(core.case)
+            folder.log(f"t = {core.time:.10g} s: wrote {path.name}")
+
+        self._on_root(tidy)
+        return path
+
+    def write_case(self, case: Case) -> None:
+        self._on_root(lambda folder: folder.write_case(case))
+
+    def log(self, text: str) -> None:
+        self._on_root(lambda folder: folder.log(text))
+
+    def log_failure(self, error: BaseException) -> None:
+        """Local, and silent if it fails too."""
+        if self._folder is not None and self._comm.rank == 0:
+            with suppress(OSError):
+                self._folder.log(f"{type(error).__name__}: {error}")
+
+    def close(self) -> None:
+        """Local."""
+        if self._folder is not None:
+            self._folder.close()
+
+
+def _rewind(folder: RunFolder, origin: Origin) -> None:
+    """Set aside the checkpoints that come after the origin's; without one, the whole run."""
+    if origin.checkpoint is None or origin.saved is None:
+        folder.set_aside(run_files(folder.path))
+        return
+    own = folder.checkpoint_path(origin.checkpoint.step)
+    later = [path for path in checkpoints_in(folder.path) if path.name > own.name]
+    # The restart rewrites its checkpoint with the changes. Only a longer run is worth no copy.
+    changed = set(changed_keys(origin.saved, origin.case)) - {"time.end_time", "time.wall_limit"}
+    folder.set_aside(later, copied=[own] if changed and own.exists() else [])

@@ -1,0 +1,92 @@
+"""Which changes to a case can apply to a run that is under way."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from galiles._case import STEERABLE
+from galiles._errors import CaseError
+from galiles._grid import faces, field_names
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+
+_DOMAIN = ("grid.lx", "grid.ly")
+_NEW_RUN = "Leave it as it is, or start a new run."
+
+
+def changed_keys(old: Case, new: Case) -> list[str]:
+    """The keys whose values differ, those that were given before those that follow from them."""
+    before, after = old.to_dict(), new.to_dict()
+    changed = [key for key in after if after[key] != before[key]]
+    return sorted(changed, key=lambda key: key not in old._given | new._given)
+
+
+def differences(old: Case, new: Case) -> dict[str, Any]:
+    """The changes that turn `old` into `new`, with None where `new` takes the default."""
+    values = new.to_dict()
+    return {key: values[key] if key in new._given else None for key in changed_keys(old, new)}
+
+
+def described(old: Case, new: Case) -> str:
+    values = new.to_dict()
+    return ", ".join(f"{key} = {values[key]}" for key in changed_keys(old, new))
+
+
+def needs_carrying(old: Case, new: Case) -> bool:
+    """Whether the core's state must be converted, rather than restored bit for bit."""
+    return any(_converts(key) for key in changed_keys(old, new))
+
+
+def _converts(key: str) -> bool:
+    return key == "sgs.model" or (key.startswith(("grid.", "numerics.")) and key not in _DOMAIN)
+
+
+def check_steering(old: Case, new: Case) -> None:
+    """Refuse, by name, a change that cannot be made between two steps."""
+    for key in changed_keys(old, new):
+        if key not in STEERABLE:
+            at_restart = _converts(key) or key.startswith("parallel.")
+            remedy = "Change it in a restart." if at_restart else _NEW_RUN
+            raise CaseError(f"{key}: it cannot change in mid-run. {remedy}")
+
+
+def check_restart(old: Case, new: Case, time: float) -> None:
+    """Refuse, by name, a change that cannot apply to a checkpoint of `old` at `time`."""
+    new_energy = "e" in field_names(new) and "e" not in field_names(old)
+    changed = changed_keys(old, new)
+    for key in changed:
+        if key in STEERABLE or _converts(key) or key.startswith("parallel."):
+            continue
+        if key == "initial.e" and new_energy:
+            continue
+        if key.startswith("initial."):
+            cause = "a restart continues from the checkpoint, so it would have no effect"
+        elif key in _DOMAIN:
+            cause = "a restart can change the number of cells, but not the size of the domain"
+        else:
+            cause = "the checkpoint's flow does not fit other equations or another base state"
+        raise CaseError(f"{key}: {cause}. {_NEW_RUN}")
+    _check_lid(old, new, changed)
+    if "time.end_time" in changed and new.time.end_time < time:
+        raise CaseError(
+            f"time.end_time: {new.time.end_time:g} s is before the checkpoint, at {time:g} s. "
+            "Give a later time, or restart from an older checkpoint."
+        )
+
+
+def _check_lid(old: Case, new: Case, changed: list[str]) -> None:
+    """A stretched grid cannot be made to end at a given height, so it may miss by a cell."""
+    before, after = faces(old), faces(new)
+    stretched = (new.grid.stretch_factor or 1.0) > 1 or (old.grid.stretch_factor or 1.0) > 1
+    allowed = max(np.diff(before)[-1], np.diff(after)[-1]) if stretched else 0.0
+    if not math.isclose(before[-1], after[-1], rel_tol=1e-6, abs_tol=allowed):
+        keys = ", ".join(key for key in changed if key.startswith("grid.") and "z" in key)
+        raise CaseError(
+            f"{keys or 'grid'}: the lid would move from {before[-1]:g} m to {after[-1]:g} m, and a "
+            "restart cannot change the size of the domain. Choose grid.nz and the spacing so that "
+            "the lid stays where it is."
+        )

@@ -1,0 +1,70 @@
+"""`summary`, `plot`, `compare`, `export` and `ekman`: the front of `galiles_post`."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import galiles_post as post
+from galiles._case.problems import printable
+from galiles._errors import CaseError
+
+
+@contextmanager
+def _bad_input() -> Iterator[None]:
+    try:
+        yield
+    except post.RunError as error:
+        raise CaseError(str(error)) from None
+
+
+def _list(paths: Iterable[Path]) -> None:
+    for path in paths:
+        print(printable(str(path)))
+
+
+@_bad_input()
+def summary(args: Namespace) -> None:
+    figures = post.summary(args.folder, args.start, args.end)
+    print(json.dumps(figures, indent=2) if args.json else post.format_summary(figures))
+
+
+@_bad_input()
+def plot(args: Namespace) -> None:
+    options = {"start": args.start, "end": args.end, "format": args.format}
+    _list(post.plot(args.folder, args.output, args.animate, **options))
+
+
+@_bad_input()
+def compare(args: Namespace) -> None:
+    folders = [args.folder, *args.others]
+    print(post.format_comparison(post.compare(folders, args.start, args.end)))
+    if args.output is not None:
+        _list(post.plot_comparison(folders, args.output, start=args.start, end=args.end))
+
+
+@_bad_input()
+def export(args: Namespace) -> None:
+    run = post.open_run(args.folder)
+    _list(run.to_csv(args.output or args.folder / "csv", args.start, args.end))
+
+
+@_bad_input()
+def ekman(args: Namespace) -> None:
+    names = ("latitude", "coriolis", "viscosity", "roughness")
+    wind = post.ekman.wind_profile(args.g, args.heights, **{n: getattr(args, n) for n in names})
+    scales = {str(name): float(value) for name, value in wind.attrs.items()}
+    if args.json:
+        print(json.dumps(scales | wind.reset_index().to_dict("list"), indent=2))
+        return
+    print(
+        f"u* = {scales['ustar']:.4g} m/s, surface angle = {scales['alpha']:.2f} degrees, "
+        f"u*/f = {scales['delta']:.4g} m"
+    )
+    columns = {"z": "z [m]", "speed": "speed [m/s]", "veer": "veer [deg]"}
+    columns |= {"direction": "from G [deg]", "u": "along G [m/s]", "v": "left of G [m/s]"}
+    shown = wind.reset_index().rename(columns=columns)
+    print(shown.to_string(index=False, float_format="{:.4g}".format))

@@ -1,0 +1,118 @@
+"""`cases`, `new` and `check`: commands about a case, which start no MPI and allocate no field."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Iterable
+
+import numpy as np
+
+from galiles._case import Case
+from galiles._case.problems import printable
+from galiles._cli.status import complain
+from galiles._errors import CaseError
+from galiles._grid import faces, field_names
+
+
+def load_case(args: Namespace) -> Case:
+    """The case of the command line, with its `--set`s."""
+    case = Case.load(args.case)
+    return case.updated(dict(args.settings)) if args.settings else case
+
+
+def warn_of_unused_keys(case: Case) -> None:
+    for line in case.warnings():
+        complain(f"warning: {line}")
+
+
+def table(rows: Iterable[tuple[str, str]]) -> str:
+    """Labels and texts in two columns."""
+    rows = list(rows)
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"{label:{width}}  {text}" for label, text in rows)
+
+
+def grid_text(case: Case) -> str:
+    grid = case.grid
+    return f"{grid.nx} x {grid.ny} x {grid.nz}"
+
+
+def cases(_args: Namespace) -> None:
+    print(table(Case.names().items()))
+
+
+def new(args: Namespace) -> None:
+    text = load_case(args).commented()
+    if args.file.is_dir():
+        raise CaseError(f"{args.file} is a folder. Name the file to write, such as mine.nml.")
+    if args.file.is_file() and not args.force:
+        raise CaseError(f"{args.file} exists. Choose another name, or replace it with --force.")
+    args.file.parent.mkdir(parents=True, exist_ok=True)
+    args.file.write_text(text, encoding="utf-8")
+    if args.file.is_file():
+        print(f"wrote {printable(str(args.file))}")
+
+
+def check(args: Namespace) -> None:
+    from galiles._layout import choose, memory_bytes
+    from galiles._output import Recorder
+
+    case = load_case(args)
+    Recorder.check(case)
+    ranks_y, ranks_z = choose(case, args.ranks)
+    memory = memory_bytes(case, args.ranks)
+    grid, numerics, physics = case.grid, case.numerics, case.physics
+    thickness = np.diff(faces(case))
+    uniform = np.allclose(thickness, thickness[0], rtol=1e-9, atol=0)
+    dz = f"{thickness.min():.4g}" + ("" if uniform else f" to {thickness.max():.4g}")
+    scheme = numerics.scheme + (f" ({numerics.dealias})" if numerics.scheme == "spectral" else "")
+    block = f"{grid.nx} x {-(-grid.ny // ranks_y)} x {-(-grid.nz // ranks_z)}"
+    rows = [
+        ("case", printable(args.case)),
+        ("grid", f"{grid_text(case)} = {grid.nx * grid.ny * grid.nz:,} points"),
+        ("domain", f"{grid.lx:.6g} x {grid.ly:.6g} x {faces(case)[-1]:.6g} m"),
+        ("cells", f"{grid.lx / grid.nx:.4g} x {grid.ly / grid.ny:.4g} x {dz} m"),
+        ("numerics", f"{scheme}, {numerics.integrator}, {numerics.precision} precision"),
+        ("physics", f"{physics.equations}, thermo {physics.thermo}, closure {case.sgs.model}"),
+        ("fields", " ".join(field_names(case))),
+        ("pencils", f"{ranks_y} x {ranks_z} ranks in y and z, each with up to {block} points"),
+        ("memory", f"{_size(memory)} per rank, {_size(memory * args.ranks)} in all"),
+        *_step_rows(case),
+    ]
+    print(table(rows))
+    warn_of_unused_keys(case)
+
+
+def _step_rows(case: Case) -> list[tuple[str, str]]:
+    """The frame and the first step, from the initial mean profiles."""
+    from galiles._core import first_step
+    from galiles._frames import best_frame, prescribed_frame
+    from galiles._initial import Start
+
+    start = Start(case)
+    profiles = {name: start.profile(name) for name in field_names(case)}
+    best = best_frame(case, profiles["u"], profiles["v"])
+    frame = prescribed_frame(case) or best
+    free = case.updated({"time.dt": None})
+    on_ground, chosen, longest = (first_step(free, profiles, f) for f in ((0.0, 0.0), frame, best))
+
+    text = f"{case.frame.mode}, ({frame[0]:.3g}, {frame[1]:.3g}) m/s"
+    if case.frame.mode != "ground":
+        text += f": a gain of {chosen / on_ground:.2f} in step length over the ground"
+    elif longest > 1.05 * on_ground:
+        text += f"; 'auto' would take ({best[0]:.3g}, {best[1]:.3g}) m/s"
+        text += f", a gain of {longest / on_ground:.2f} in step length"
+    step = case.time.dt or chosen
+    kind = f"fixed (the flow allows {chosen:.4g} s)" if case.time.dt else "from the mean profiles"
+    return [
+        ("frame", text),
+        ("first step", f"{step:.4g} s, {kind}"),
+        ("end time", f"{case.time.end_time:g} s: {case.time.end_time / step:,.0f} such steps"),
+    ]
+
+
+def _size(count: float) -> str:
+    for unit in ("MB", "GB", "TB"):
+        if (scaled := count / {"MB": 1e6, "GB": 1e9, "TB": 1e12}[unit]) < 999.5:
+            break
+    return f"{scaled:.3g} {unit}"

@@ -1,0 +1,56 @@
+"""`run` and `restart`."""
+
+from __future__ import annotations
+
+import shlex
+import time
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+from galiles._case import Case
+from galiles._case.problems import printable
+from galiles._cli.describe import grid_text, load_case, warn_of_unused_keys
+from galiles._mpi import MPI
+from galiles._output.ranks import on_root
+from galiles._progress import clock, say
+from galiles._simulation import Simulation
+from galiles._stops import Stopped
+
+
+def run(args: Namespace) -> None:
+    case = on_root(MPI.COMM_WORLD, partial(load_case, args))
+    name = Path(args.case).stem if Path(args.case).is_file() else args.case
+    folder = args.output or Path("runs", name)
+    _to_the_end(Simulation(case, folder, force=args.force, resume=args.resume))
+
+
+def restart(args: Namespace) -> None:
+    _to_the_end(Simulation.restart(args.source, dict(args.settings), args.output, force=args.force))
+
+
+def _to_the_end(simulation: Simulation) -> None:
+    speaks, began = simulation.comm.rank == 0, time.monotonic()
+    folder = printable(shlex.quote(str(simulation.folder)))
+    first_step = simulation.step
+    with simulation:
+        if speaks:
+            warn_of_unused_keys(simulation.case)
+            say(f"{folder}: {_opening(simulation.case, simulation.comm.size, simulation.time)}")
+        try:
+            simulation.run(progress=True)
+        except Stopped as stop:
+            stop.message += f". Continue with: galiles restart {folder}"
+            raise
+    if speaks and simulation.step == first_step:
+        say("already at its end; to go further, add --set time.end_time=SECONDS")
+    elif speaks:
+        wall = clock(time.monotonic() - began)
+        say(f"done: {simulation.step - first_step} steps in {wall}. See: galiles summary {folder}")
+
+
+def _opening(case: Case, ranks: int, now: float) -> str:
+    return (
+        f"{grid_text(case)} points, {case.numerics.scheme}, {ranks} rank{'s' * (ranks > 1)}, "
+        f"from t = {now:g} to {case.time.end_time:g} s"
+    )

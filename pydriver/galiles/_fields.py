@@ -1,0 +1,99 @@
+"""Moving fields into and out of the core, a few levels at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from galiles._errors import CaseError
+from galiles._mpi import on_all
+
+if TYPE_CHECKING:
+    from galiles._core import Core
+
+Array = NDArray[np.float64]
+LevelSource = Callable[[str, int, slice], Array]
+"""Gives the rows of one level of a field, from the field's name, the level and the rows."""
+
+_POINTS_PER_SLAB = 2**17
+
+
+def global_shape(core: Core, name: str) -> tuple[int, int, int]:
+    grid = core.case.grid
+    return grid.nz + (name == "w"), grid.ny, grid.nx
+
+
+def local_shape(core: Core, name: str) -> tuple[int, int, int]:
+    levels, rows = core.block(name)
+    return levels.stop - levels.start, rows.stop - rows.start, core.case.grid.nx
+
+
+def slabs(core: Core, levels: int) -> Iterator[slice]:
+    """Ranges of levels, the same on all ranks, of which no rank holds much more than a megabyte."""
+    grid = core.case.grid
+    depth = max(1, _POINTS_PER_SLAB * core.ranks_y // (grid.nx * grid.ny))
+    if depth * core.ranks_z >= levels:  # every rank's whole block is that small
+        depth = levels
+    for start in range(0, levels, depth):
+        yield slice(start, min(start + depth, levels))
+
+
+def own_levels(core: Core, name: str, slab: slice) -> range:
+    """The levels of `slab` that this rank holds."""
+    held = core.block(name)[0]
+    return range(max(slab.start, held.start), min(slab.stop, held.stop))
+
+
+def fill(core: Core, names: Iterable[str], source: LevelSource) -> None:
+    """Set fields from a source that does not communicate, and project the velocity."""
+    for name in names:
+        for slab in slabs(core, global_shape(core, name)[0]):
+            core.set(name, on_all(core.comm, partial(_slab, core, name, slab, source)), slab)
+    core.prepare()
+
+
+def _slab(core: Core, name: str, slab: slice, source: LevelSource) -> Array:
+    levels = own_levels(core, name, slab)
+    values = np.empty((len(levels), *local_shape(core, name)[1:]))
+    for index, level in enumerate(levels):
+        values[index] = source(name, level, core.block(name)[1])
+    return values
+
+
+def gather(core: Core, name: str) -> Array:
+    """A whole field, on every rank."""
+    if core.comm.size == 1:
+        return core.get(name)
+    whole = np.empty(global_shape(core, name))
+    rows = core.block(name)[1]
+    for slab in slabs(core, len(whole)):
+        levels = own_levels(core, name, slab)
+        for held, their_rows, values in core.comm.allgather((levels, rows, core.get(name, slab))):
+            if held:
+                whole[held.start : held.stop, their_rows] = values
+    return whole
+
+
+def checked(name: str, values: ArrayLike, shape: tuple[int, int, int]) -> Array:
+    """Users' values for a field, spread to `shape`; CaseError unless they can be that field."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        array = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+    except (TypeError, ValueError) as error:
+        raise CaseError(f"the values for '{name}' must be real numbers: {error}") from None
+    fits = array.ndim == 3 and all(n in (1, m) for n, m in zip(array.shape, shape, strict=True))
+    if array.ndim and not fits:
+        raise CaseError(
+            f"the values for '{name}' have shape {array.shape}, but {shape} is needed, indexed "
+            "[z, y, x]. An axis of length 1 is repeated, as in profile[:, None, None]."
+        )
+    if not np.isfinite(array).all():
+        raise CaseError(f"the values for '{name}' include NaN or infinity: give finite ones.")
+    if name == "e" and (array < 0).any():
+        raise CaseError("the subgrid energy 'e' cannot be negative: clip it at 0.")
+    return np.broadcast_to(array, shape)

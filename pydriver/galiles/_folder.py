@@ -1,0 +1,155 @@
+"""A run folder: its lock, its log, its namelist and its collection of checkpoints."""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import os
+import shutil
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+from galiles._case.problems import printable
+from galiles._errors import CaseError
+from galiles._output import Recorder, superseded_folder
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+
+CASE_FILE = "case.nml"
+CHECKPOINTS = "checkpoints"
+_LOG_FILE = "run.log"
+# The ranks of a job that was just killed can hold its lock for a moment longer.
+_LOCK_PATIENCE = 2.0
+
+
+def member_folder(ensemble: Path, member: int) -> Path:
+    return ensemble / f"member_{member:03}"
+
+
+def checkpoints_in(folder: Path) -> list[Path]:
+    """The checkpoints in a run folder, oldest first."""
+    return sorted((folder / CHECKPOINTS).glob("checkpoint_*.nc"))
+
+
+def run_files(folder: Path) -> list[Path]:
+    """What a run has written in this folder, the checkpoints first; not the log."""
+    found = checkpoints_in(folder)
+    for path in (folder / name for name in (*Recorder.FILES, CASE_FILE)):
+        if path.is_file():
+            found.append(path)
+        elif path.name == "fields":
+            found += sorted(path.glob("fields_*.nc"))
+    return found
+
+
+class RunFolder:
+    """The folder as rank 0 manages it. Its log is also its lock, which ends with the process."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._log: BinaryIO | None = None
+
+    def lock_if_used(self) -> None:
+        """Take the lock of a folder that has one, creating nothing."""
+        if (self.path / _LOG_FILE).exists():
+            self.lock()
+
+    def lock(self) -> None:
+        """Create the folder if need be, and make it this job's; CaseError if it is in use."""
+        if self._log is not None:
+            return
+        self.path.mkdir(parents=True, exist_ok=True)
+        log = (self.path / _LOG_FILE).open("ab", buffering=0)
+        deadline = time.monotonic() + _LOCK_PATIENCE
+        while not _try_lock(log):
+            if time.monotonic() > deadline:
+                log.close()
+                raise CaseError(
+                    f"{self} is in use by another job, or by a Simulation that is still open. "
+                    "Wait for it or stop it, or choose another folder."
+                )
+            time.sleep(0.05)
+        self._log = log
+
+    def refuse_if_occupied(self, force: bool) -> None:
+        if member_folder(self.path, 0).is_dir():
+            raise CaseError(f"{self} holds an ensemble. Choose another folder.")
+        if not force and (found := run_files(self.path)):
+            raise CaseError(
+                f"{self} already holds a run ({found[-1].name}). Choose another folder, continue "
+                "it with `galiles restart`, or replace it with --force (force=True in Python)."
+            )
+
+    def clear(self) -> None:
+        """Delete the run that is here, and nothing else."""
+        assert self._log is not None
+        for path in run_files(self.path):
+            path.unlink()
+        self._log.truncate(0)
+
+    def set_aside(self, moved: Iterable[Path], copied: Iterable[Path] = ()) -> None:
+        """Keep files that are being superseded, under their names, in a new numbered folder."""
+        # Newest first: after a kill half way, what remains is still an unbroken history.
+        actions = [(path, os.replace) for path in reversed(list(moved))]
+        actions += [(path, _link) for path in copied]
+        if actions:
+            home = superseded_folder(self.path)
+            for path, action in actions:
+                target = home / path.relative_to(self.path)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                action(path, target)
+
+    def write_case(self, case: Case) -> None:
+        draft = self.path / f"{CASE_FILE}.part"
+        try:
+            case.write(draft)
+            draft.replace(self.path / CASE_FILE)
+        except OSError as error:
+            draft.unlink(missing_ok=True)
+            raise OSError(error.errno, error.strerror, str(self.path / CASE_FILE)) from None
+
+    def checkpoint_path(self, step: int) -> Path:
+        return self.path / CHECKPOINTS / f"checkpoint_{step:010}.nc"
+
+    def prune(self, keep: int) -> None:
+        """Delete all but the newest checkpoints, and drafts that a killed job left."""
+        drafts = (self.path / CHECKPOINTS).glob("checkpoint_*.nc.part")
+        for path in (*checkpoints_in(self.path)[:-keep], *drafts):
+            path.unlink(missing_ok=True)
+
+    def log(self, text: str) -> None:
+        assert self._log is not None
+        line = f"{time.strftime('%Y-%m-%d %H:%M:%S')}  {printable(text)}\n"
+        try:
+            self._log.write(line.encode())
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.path / _LOG_FILE)) from None
+
+    def close(self) -> None:
+        if self._log is not None:
+            log, self._log = self._log, None
+            log.close()
+
+    def __str__(self) -> str:
+        return printable(str(self.path))
+
+
+def _try_lock(file: BinaryIO) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError as error:  # some cluster file systems are mounted without locks
+        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+            raise
+    return True
+
+
+def _link(path: Path, target: Path) -> None:
+    try:
+        os.link(path, target)
+    except OSError:
+        shutil.copyfile(path, target)

@@ -1,0 +1,74 @@
+"""The velocity of the grid that allows the longest step.
+
+The step is limited by the largest |a − a₀| + |b − b₀| + c, with a = u/Δx, b = v/Δy, c = |w|/Δz.
+Since |x| + |y| = max(|x + y|, |x − y|), that splits into one problem in p = a + b and one in
+q = a − b, and max(|p − p₀| + c) is least for p₀ midway between min(p − c) and max(p + c).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from galiles._grid import faces
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+    from galiles._core import Core
+
+Array = NDArray[np.float64]
+Frame = tuple[float, float]
+
+
+def prescribed_frame(case: Case) -> Frame | None:
+    """The frame that the case states; None if the flow decides."""
+    if case.frame.mode == "ground":
+        return 0.0, 0.0
+    if case.frame.mode == "moving":
+        return case.frame.u0, case.frame.v0
+    return None
+
+
+def best_frame(case: Case, u: Array, v: Array, vertical_rate: Array | float = 0.0) -> Frame:
+    """The best frame for these winds, with |w|/Δz at the same points."""
+    return _midway(case, _extremes(case, u, v, vertical_rate))
+
+
+def choose_frame(case: Case, core: Core) -> Frame:
+    """The frame that the case asks for, given the core's present flow. Collective."""
+    from galiles._fields import own_levels, slabs
+    from galiles._mpi import MPI
+
+    if (frame := prescribed_frame(case)) is not None:
+        return frame
+    thickness = np.diff(faces(case))
+    extremes = np.full(4, -np.inf)
+    for slab in slabs(core, case.grid.nz):
+        u, v, w = (core.get(name, slab) for name in "uvw")  # w on each cell's lower face
+        if u.size:
+            rate = np.abs(w) / thickness[own_levels(core, "u", slab), None, None]
+            extremes = np.maximum(extremes, _extremes(case, u, v, rate))
+    core.comm.Allreduce(MPI.IN_PLACE, extremes, MPI.MAX)
+    return _midway(case, extremes)
+
+
+def _weights(case: Case) -> tuple[float, float]:
+    """What a unit of u and of v adds to the Courant number of a unit step."""
+    factor = math.pi if case.numerics.scheme == "spectral" else 1.0
+    return factor * case.grid.nx / case.grid.lx, factor * case.grid.ny / case.grid.ly
+
+
+def _extremes(case: Case, u: Array, v: Array, c: Array | float) -> Array:
+    """The largest c + p, c − p, c + q and c − q."""
+    along_x, along_y = _weights(case)
+    p, q = along_x * u + along_y * v, along_x * u - along_y * v
+    return np.array([np.max(c + p), np.max(c - p), np.max(c + q), np.max(c - q)])
+
+
+def _midway(case: Case, extremes: Array) -> Frame:
+    along_x, along_y = _weights(case)
+    p, q = (extremes[0] - extremes[1]) / 2, (extremes[2] - extremes[3]) / 2
+    return float((p + q) / (2 * along_x)), float((p - q) / (2 * along_y))

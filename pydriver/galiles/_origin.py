@@ -1,0 +1,127 @@
+"""Where a simulation starts from: a case, or the newest sound checkpoint and changes to it."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from galiles._case import Case
+from galiles._case.problems import printable
+from galiles._changes import check_restart, differences
+from galiles._checkpoint import Checkpoint, Damaged, open_verified
+from galiles._errors import CaseError
+from galiles._folder import CASE_FILE, CHECKPOINTS, checkpoints_in, member_folder, run_files
+from galiles._mpi import MPI
+from galiles._output.ranks import on_root
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The case to run, and the state to run it from."""
+
+    case: Case
+    requested: Case
+    """The case that the run was last started with, before any steering."""
+    checkpoint: Checkpoint | None = None
+    saved: Case | None = None
+    """The checkpoint's own case."""
+    notes: tuple[str, ...] = ()
+    """Warnings that were given on the way, for the log."""
+
+
+def home_of(source: Path) -> Path | None:
+    """The run folder that `source` is, or that it is a checkpoint in."""
+    if not source.is_file():
+        return source
+    folder = source.parent if source.parent.name else source.resolve().parent
+    superseded = "superseded" in (parent.name for parent in folder.resolve().parents[1:2])
+    return folder.parent if folder.name == CHECKPOINTS and not superseded else None
+
+
+def restarting(source: Path, changes: Mapping[str, Any], comm: MPI.Comm) -> Origin:
+    """Continue a run folder or a checkpoint, with some keys changed."""
+    origin = _newest_sound(source, comm)
+    return _changed(origin, changes, comm)
+
+
+def resuming(case: Case, folder: Path, comm: MPI.Comm) -> Origin:
+    """Start `case`, or continue it if the folder has a checkpoint.
+
+    What was edited in the case since the folder's run last started applies; values that were
+    steered in the meantime otherwise stay.
+    """
+    if not on_root(comm, partial(checkpoints_in, folder)):
+        return Origin(case, case)
+    origin = _newest_sound(folder, comm)
+    return replace(_changed(origin, differences(origin.requested, case), comm), requested=case)
+
+
+def _changed(origin: Origin, changes: Mapping[str, Any], comm: MPI.Comm) -> Origin:
+    case = origin.case.updated(changes)
+    along_y, along_z = case.parallel.ranks_y, case.parallel.ranks_z
+    ranks = (along_y or 1) * (along_z or 1)
+    fits = ranks == comm.size if along_y and along_z else comm.size % ranks == 0
+    if not fits and case.parallel == origin.case.parallel:  # a layout for the old number of ranks
+        case = case.updated({"parallel.ranks_y": None, "parallel.ranks_z": None})
+    if origin.checkpoint is not None:
+        check_restart(origin.case, case, origin.checkpoint.time)
+    return replace(origin, case=case)
+
+
+def _newest_sound(source: Path, comm: MPI.Comm) -> Origin:
+    candidates = on_root(comm, partial(_candidates, source))
+    faults: list[str] = []
+    for path in reversed(candidates):
+        try:
+            checkpoint = open_verified(path, comm)
+        except Damaged as fault:
+            faults.append(f"{printable(str(path))} is damaged: {fault}")
+            continue
+        notes = [f"{fault}. Using {path.name} instead." for fault in faults]
+        saved, requested = (
+            Case.from_text(text, str(path)) for text in (checkpoint.namelist, checkpoint.requested)
+        )
+        return Origin(saved, requested, checkpoint, saved, _warned(notes, comm))
+    if faults:
+        raise Damaged(
+            f"{'; '.join(faults)}. There is no older checkpoint: restore one from a copy, or "
+            "start the run again."
+        )
+    case = on_root(comm, partial(Case.load, source / CASE_FILE))
+    note = f"{printable(str(source))} has no checkpoint, so its run starts again from t = 0."
+    return Origin(case, case, notes=_warned([note], comm))
+
+
+def _candidates(source: Path) -> list[Path]:
+    """The checkpoints to try, the best last; none if the run ended before it wrote one."""
+    name = printable(str(source))
+    if source.is_file():
+        with source.open("rb") as file:
+            named_so = source.name.startswith("checkpoint_")
+            if not named_so and b"galiles checkpoint" not in file.read(2**16):
+                raise CaseError(
+                    f"{name} is not a checkpoint. Give a run folder or a file from its "
+                    f"{CHECKPOINTS}/; to start a namelist, use `galiles run`."
+                )
+        home = home_of(source)
+        older = [p for p in checkpoints_in(home) if p.name < source.name] if home else []
+        return [*(older if named_so else []), source]
+    if member_folder(source, 0).is_dir():
+        raise CaseError(
+            f"{name} holds an ensemble. Repeat its `galiles ensemble` command to continue it, "
+            "or restart one member's folder."
+        )
+    if not checkpoints_in(source) and source / CASE_FILE not in run_files(source):
+        cause = "holds no run" if source.exists() else "does not exist"
+        raise CaseError(f"{name} {cause}. Give the folder of a run, or one of its checkpoints.")
+    return checkpoints_in(source)
+
+
+def _warned(notes: list[str], comm: MPI.Comm) -> tuple[str, ...]:
+    for note in notes:
+        on_root(comm, partial(warnings.warn, note, RuntimeWarning, stacklevel=2))
+    return tuple(notes)

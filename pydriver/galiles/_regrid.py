@@ -1,0 +1,72 @@
+"""Carry a checkpoint's flow over to another grid, scheme, closure or precision.
+
+Fields are interpolated by Fourier series in x and y, which keeps every resolved wave and each
+level's mean, and linearly in z. The core then projects the velocity.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from galiles._core import stored_to_grid
+from galiles._fields import fill
+from galiles._grid import coordinates, field_names, table
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+    from galiles._checkpoint import Checkpoint
+    from galiles._core import Core
+
+Array = NDArray[np.float64]
+
+
+def carry_over(checkpoint: Checkpoint, old: Case, core: Core) -> None:
+    """Set the core's clock, frame and fields from a checkpoint of the case `old`. Collective."""
+    new = core.case
+    drift = dict(zip("uv", checkpoint.frame, strict=True))
+    points = {name: (coordinates(old, name), coordinates(new, name)) for name in field_names(new)}
+
+    @lru_cache(maxsize=2)  # levels are asked for from the ground up
+    def old_level(name: str, k: int) -> Array:
+        if name == "w" and k == old.grid.nz:
+            return np.zeros((old.grid.ny, old.grid.nx))
+        return stored_to_grid(old, name, checkpoint.level(name, k)) + drift.get(name, 0.0)
+
+    def new_level(name: str, k: int, rows: slice) -> Array:
+        (old_z, old_y, old_x), (z, y, x) = points[name]
+        if name not in field_names(old):  # the energy of a closure that the old run lacked
+            return np.full((len(y), len(x)), table(new.initial.z, new.initial.e, z[k]))[rows]
+        below = int(np.clip(np.searchsorted(old_z, z[k], "right") - 1, 0, len(old_z) - 2))
+        weight = (z[k] - old_z[below]) / (old_z[below + 1] - old_z[below])
+        lower, upper = old_level(name, below), old_level(name, below + 1)
+        plane = (1 - weight) * lower + weight * upper
+        plane = resampled(plane, 0, len(y), (y[0] - old_y[0]) / new.grid.ly)
+        plane = resampled(plane, 1, len(x), (x[0] - old_x[0]) / new.grid.lx)
+        if name not in ("u", "v", "w") and min(lower.min(), upper.min()) >= 0:
+            plane = _non_negative(plane)
+        return plane[rows]
+
+    core.resume_at(checkpoint.time, checkpoint.step, checkpoint.frame, checkpoint.offset)
+    fill(core, field_names(new), new_level)
+
+
+def resampled(values: Array, axis: int, count: int, shift: float) -> Array:
+    """A periodic function at `count` points, the first moved by `shift` periods."""
+    if count == values.shape[axis] and shift == 0:
+        return values
+    waves = np.fft.rfft(np.moveaxis(values, axis, -1), norm="forward")
+    kept = (min(count, values.shape[axis]) + 1) // 2  # a Nyquist wave has no phase to move
+    waves = waves[..., :kept] * np.exp(2j * np.pi * shift * np.arange(kept))
+    return np.moveaxis(np.fft.irfft(waves, count, norm="forward"), -1, axis)
+
+
+def _non_negative(plane: Array) -> Array:
+    """Remove the undershoots of interpolation, keeping the mean."""
+    if plane.min() >= 0:
+        return plane
+    clipped = np.maximum(plane, 0.0)
+    return clipped * (plane.mean() / clipped.mean()) if plane.mean() > 0 else np.zeros_like(plane)

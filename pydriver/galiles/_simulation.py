@@ -1,0 +1,346 @@
+"""The Python interface to a run."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import signal
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from galiles import _fields, _grid
+from galiles._archive import Archive
+from galiles._case import Case
+from galiles._case.problems import choose_from, printable, quoted
+from galiles._core import Core, mpi_library
+from galiles._errors import CaseError
+from galiles._mpi import MPI, Failures, check_library, on_all
+from galiles._origin import Origin, home_of, restarting, resuming
+from galiles._output.ranks import on_root
+from galiles._progress import Display
+from galiles._run import Run
+from galiles._schedule import same_time
+from galiles._stops import requests
+
+Array = NDArray[np.float64]
+PathLike = str | os.PathLike[str]
+
+check_library(mpi_library())
+
+
+class Simulation:
+    """A run of a case, to advance, inspect and steer.
+
+    Under MPI every rank makes the same calls. Arrays are indexed [z, y, x], and velocities are
+    relative to the ground. Use it in a `with` block, or call `close`.
+
+    Args:
+        case: what to run.
+        folder: where to write output and checkpoints; with None, nothing is written.
+        comm: the mpi4py communicator to run on; all ranks by default.
+        force: replace a run that the folder holds.
+        resume: continue the folder's run if it has one, and start it otherwise.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        folder: PathLike | None = None,
+        comm: MPI.Comm | None = None,
+        *,
+        force: bool = False,
+        resume: bool = False,
+    ) -> None:
+        if not isinstance(case, Case):
+            raise TypeError(f"Simulation needs a Case, such as Case.load({case!r})")
+        if resume and (force or folder is None):
+            raise CaseError("resume needs a folder, and cannot be combined with force.")
+        path = None if folder is None else Path(folder)
+
+        def origin(comm: MPI.Comm) -> Origin:
+            return resuming(case, path, comm) if resume and path else Origin(case, case)
+
+        self._open(origin, path, comm, continuing=resume, force=force)
+
+    @classmethod
+    def restart(
+        cls,
+        source: PathLike,
+        changes: Mapping[str, Any] | None = None,
+        folder: PathLike | None = None,
+        comm: MPI.Comm | None = None,
+        *,
+        force: bool = False,
+    ) -> Self:
+        """Continue a run from its newest sound checkpoint, or from a given one.
+
+        Args:
+            source: a run folder, or a checkpoint.
+            changes: new values by "group.key". With another grid, scheme, closure or precision,
+                the flow is carried over and projected.
+            folder: where to write; by default, the folder that the checkpoint is in.
+            comm: the mpi4py communicator to run on; all ranks by default.
+            force: replace a run that another `folder` holds.
+        """
+        comm = MPI.COMM_WORLD if comm is None else comm
+        path, continuing = on_root(comm, partial(_destination, Path(source), folder))
+        simulation = cls.__new__(cls)
+        origin = partial(restarting, Path(source), changes or {})
+        simulation._open(origin, path, comm, continuing, force)
+        return simulation
+
+    def _open(
+        self,
+        origin: Callable[[MPI.Comm], Origin],
+        path: Path | None,
+        comm: MPI.Comm | None,
+        continuing: bool,
+        force: bool,
+    ) -> None:
+        self._comm = MPI.COMM_WORLD if comm is None else comm
+        self._callbacks: list[Callable[[Simulation], object]] = []
+        self._advancing = self._closed = False
+        with ExitStack() as resources:
+            self._failures = resources.enter_context(closing(Failures(self._comm)))
+            archive = resources.enter_context(closing(Archive(path, self._comm)))
+            archive.reserve(continuing, force)
+            run = Run(origin(self._comm), archive, self._comm, continuing, force)
+            self._run = resources.enter_context(closing(run))
+            self._resources = resources.pop_all()
+        self._final_clock = (run.core.time, run.core.step)
+
+    @property
+    def _core(self) -> Core:
+        self._require_open()
+        return self._run.core
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise RuntimeError("this Simulation is closed: continue it with Simulation.restart")
+
+    @property
+    def case(self) -> Case:
+        """The case as it now is, with the values that were steered."""
+        return self._run.case
+
+    @property
+    def folder(self) -> Path | None:
+        """The run folder."""
+        return self._run.archive.path
+
+    @property
+    def comm(self) -> MPI.Comm:
+        """The communicator."""
+        return self._comm
+
+    @property
+    def time(self) -> float:
+        """Seconds since the start."""
+        return self._final_clock[0] if self._closed else self._core.time
+
+    @property
+    def step(self) -> int:
+        """Steps since the start."""
+        return self._final_clock[1] if self._closed else self._core.step
+
+    @property
+    def frame(self) -> tuple[float, float]:
+        """The velocity of the grid over the ground, in m/s."""
+        return self._core.frame
+
+    @property
+    def offset(self) -> tuple[float, float]:
+        """How far the grid has moved, in m: ground x = (grid x + offset[0]) mod lx."""
+        return self._core.offset
+
+    @property
+    def field_names(self) -> tuple[str, ...]:
+        """The fields that this case has."""
+        return tuple(self._core.names)
+
+    def advance(self, until: float | None = None, steps: int | None = None) -> None:
+        """Step to the time `until`, or `steps` times; with both, to whichever comes first.
+
+        Output, callbacks and checkpoints happen on the way. Raises BlowUp if the flow does, and
+        Stopped, after a checkpoint, at the wall limit or on SIGTERM, SIGINT or SIGUSR1.
+        """
+        if until is None and steps is None:
+            raise CaseError("advance needs until= or steps=; run() goes to time.end_time.")
+        if steps is not None and not (isinstance(steps, numbers.Integral) and steps >= 0):
+            raise CaseError(f"steps must be a whole number, 0 or more, not {steps!r}.")
+        if until is not None:
+            until = _seconds("until", until)
+            if until < self.time and not same_time(until, self.time):
+                raise CaseError(
+                    f"until = {until:g} s is in the past: the time is {self.time:g} s. "
+                    "It counts from the start of the run."
+                )
+        goal, count = (math.inf if limit is None else limit for limit in (until, steps))
+        self._advance(goal, count, Display(visible=False))
+
+    def run(self, progress: bool = False) -> None:
+        """Advance to `time.end_time`; with `progress`, show a bar, or lines in a log file."""
+        self._run_to_end(Display(progress and self._comm.rank == 0))
+
+    def _run_to_end(self, display: Display) -> None:
+        self._advance(None, math.inf, display)
+
+    def _advance(self, until: float | None, steps: float, display: Display) -> None:
+        self._require_open()
+        with self._not_in_callback("advance"):
+            self._run.advance(until, steps, self._call, display)
+
+    @contextmanager
+    def _not_in_callback(self, action: str) -> Iterator[None]:
+        if self._advancing:
+            raise RuntimeError(f"a callback cannot {action} the simulation that is calling it")
+        self._advancing = True
+        try:
+            yield
+        finally:
+            self._advancing = False
+
+    def every(self, interval: float, callback: Callable[[Simulation], object]) -> None:
+        """Call `callback(simulation)` on every rank at each later multiple of `interval`.
+
+        Steps land on those times. Checkpoints do not hold callbacks: register them again.
+        """
+        if (interval := _seconds("interval", interval)) <= 0:
+            raise CaseError(f"interval must be more than 0 s, not {interval:g}.")
+        if not callable(callback):
+            raise TypeError(f"every needs a function of the simulation, not {callback!r}")
+        self._run.callback_intervals.append(interval)
+        self._callbacks.append(callback)
+
+    def _call(self, number: int) -> None:
+        try:
+            self._callbacks[number](self)
+        except BaseException as error:
+            self._failures.roll_call(error)
+            raise
+        self._failures.roll_call(None)
+
+    def update(self, changes: Mapping[str, Any]) -> None:
+        """Change keys of the case from now on; CaseError names one that cannot change."""
+        self._require_open()
+        case = on_all(self._comm, partial(self.case.updated, changes))
+        # Values that the ranks computed may differ by round-off; their schedules must not.
+        self._run.update(on_root(self._comm, lambda: case))
+
+    def checkpoint(self) -> Path:
+        """Write a checkpoint now, and return its path."""
+        self._require_open()
+        if self.folder is None:
+            raise CaseError("a checkpoint needs a run folder: give one to Simulation.")
+        return self._run.checkpoint()
+
+    def coordinates(self, name: str) -> tuple[Array, Array, Array]:
+        """The z, y and x of a field's own points on the whole grid, in m."""
+        return _grid.coordinates(self.case, self._known(name))
+
+    def block(self, name: str) -> tuple[slice, slice]:
+        """The levels and rows of a field that this rank holds; it holds all x."""
+        return self._core.block(self._known(name))
+
+    def field(self, name: str) -> Array:
+        """A copy of a whole field, on every rank."""
+        return _fields.gather(self._core, self._known(name))
+
+    def local_field(self, name: str) -> Array:
+        """A copy of this rank's block of a field."""
+        return self._core.get(self._known(name))
+
+    def set_field(self, name: str, values: ArrayLike) -> None:
+        """Replace a whole field. Velocities are projected before the next step."""
+        shape = _fields.global_shape(self._core, self._settable(name))
+        whole = on_all(self._comm, partial(_fields.checked, name, values, shape))
+        self._set(name, whole[self._core.block(name)])
+
+    def set_local_field(self, name: str, values: ArrayLike) -> None:
+        """Replace this rank's block of a field. Velocities are projected before the next step."""
+        shape = _fields.local_shape(self._core, self._settable(name))
+        self._set(name, on_all(self._comm, partial(_fields.checked, name, values, shape)))
+
+    def _set(self, name: str, block: Array) -> None:
+        self._core.set(name, np.ascontiguousarray(block))
+        self._run.field_was_set(name)
+
+    def profile(self, name: str) -> Array:
+        """A variable of profiles.nc at this instant, such as "u" or "wthl", on every rank."""
+        self._require_open()
+        return self._run.recorder.profile(name)
+
+    def _known(self, name: str) -> str:
+        if name not in self.field_names:
+            remedy = choose_from(str(name), self.field_names)
+            raise CaseError(f"this case has no field {quoted(name)}. {remedy}.")
+        return name
+
+    def _settable(self, name: str) -> str:
+        if self._known(name) == "ql":
+            raise CaseError("ql follows from thl and qt: set those instead.")
+        return name
+
+    def close(self) -> None:
+        """Write a last checkpoint, unless they are turned off, and release memory and folder."""
+        self._close(orderly=True)
+
+    def _close(self, orderly: bool) -> None:
+        if self._closed:
+            return
+        with self._not_in_callback("close"), self._resources:
+            self._final_clock, self._closed = (self.time, self.step), True
+            if orderly:
+                self._run.finish()
+
+    def __enter__(self) -> Self:
+        self._require_open()
+        if self.folder is not None:  # a queue's warning may come while the script is not advancing
+            self._resources.enter_context(requests.deferred((signal.SIGTERM, signal.SIGUSR1)))
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        if self._closed:
+            return
+        orderly = False
+        try:
+            self._failures.roll_call(error)
+            orderly = error is None
+        finally:
+            self._close(orderly)
+
+    def __repr__(self) -> str:
+        grid, state = self.case.grid, "closed " if self._closed else ""
+        return f"<{state}Simulation of {grid.nx} x {grid.ny} x {grid.nz} at t = {self.time:g} s>"
+
+
+def _seconds(name: str, value: object) -> float:
+    if not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise CaseError(f"{name} must be a finite number of seconds, not {value!r}.")
+    return float(value)
+
+
+def _destination(source: Path, folder: PathLike | None) -> tuple[Path, bool]:
+    """The folder that a restart writes to, and whether it is the one that holds the run."""
+    home = home_of(source)
+    if folder is not None:
+        return Path(folder), home is not None and home.resolve() == Path(folder).resolve()
+    if home is None:
+        raise CaseError(
+            f"{printable(str(source))} is not in the checkpoints/ of a run folder. Say where to "
+            "write, with -o (folder= in Python)."
+        )
+    return home, True
