@@ -1,0 +1,57 @@
+"""Which variables a case asks for, and whether it may."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from galiles._case.problems import Problem, choose_from, quoted
+from galiles._output.catalogue import FIELDS, PROFILES, SERIES, TRACER, Variable, applying
+from galiles._output.folder import FIELD_TIME_DIGITS
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+
+_LEAST_FIELD_INTERVAL = 2 * 10.0**-FIELD_TIME_DIGITS
+# Each list of names in &output, and the variables it draws on.
+_LISTS = {"variables": (*SERIES, *PROFILES), "field_variables": FIELDS, "slice_variables": FIELDS}
+
+
+def chosen(
+    variables: Sequence[Variable], case: Case, names: Sequence[str] | None
+) -> list[Variable]:
+    """Those of `variables` that apply to `case` and are among `names` (None: all)."""
+    wanted = None if names is None else {name.lower() for name in names}
+    return [v for v in applying(variables, case) if wanted is None or v.always or v.name in wanted]
+
+
+def check(case: Case) -> None:
+    """Raise a Problem if `case` asks for output that cannot be written."""
+    for key, variables in _LISTS.items():
+        _check_names(case, key, variables)
+    if 0 < case.output.field_interval < _LEAST_FIELD_INTERVAL:
+        raise Problem(
+            "fields so close in time would get the same file name",
+            f"Give at least {_LEAST_FIELD_INTERVAL:g} s",
+            "output.field_interval",
+        )
+
+
+def _check_names(case: Case, key: str, variables: Sequence[Variable]) -> None:
+    """A name may belong to physics that is off, so that one list serves a family of cases."""
+    names = getattr(case.output, key)
+    if names is None:
+        return
+    known = [variable.name for variable in variables]
+    available = [variable.name for variable in applying(variables, case)]
+    for name in names:
+        if re.sub(r"tracer[1-9]\d*", TRACER, name.lower()) not in known:
+            remedy = choose_from(name, (other.replace(TRACER, "tracer1") for other in known))
+            raise Problem(f"there is no variable {quoted(name)}", remedy, f"output.{key}")
+    if not any(name.lower() in available for name in names):
+        raise Problem(
+            f"this case's physics has none of {', '.join(names)}",
+            f"Choose from {', '.join(available)}",
+            f"output.{key}",
+        )

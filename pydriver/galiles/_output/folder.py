@@ -1,0 +1,92 @@
+"""The names in a run folder, and how a file takes its name only when it is complete."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+
+RECORD_FILES = {
+    kind: f"{kind}.nc" for kind in ("series", "profiles", "spectra", "slices", "towers")
+}
+FIELD_FOLDER = "fields"
+SUPERSEDED = "superseded"
+FIELD_TIME_DIGITS = 6  # decimals of the time in a field file's name
+
+
+def field_file(folder: Path, time: float) -> Path:
+    """Where the fields at `time` belong. The names sort by time."""
+    return folder / FIELD_FOLDER / f"fields_{time:016.{FIELD_TIME_DIGITS}f}.nc"
+
+
+def field_files(folder: Path) -> list[tuple[float, Path]]:
+    """The complete field files of a run, with their times."""
+    paths = (folder / FIELD_FOLDER).glob("fields_*.nc")
+    matches = ((re.fullmatch(r"fields_(\d+\.\d+)\.nc", path.name), path) for path in paths)
+    return [(float(match[1]), path) for match, path in matches if match]
+
+
+def superseded_folder(folder: Path) -> Path:
+    """Make a new numbered folder for what a run replaces."""
+    candidates = (folder / SUPERSEDED / f"{n:03d}" for n in itertools.count(1))
+    fresh = next(path for path in candidates if not path.exists())
+    fresh.mkdir(parents=True)
+    return fresh
+
+
+class Shelf:
+    """Where one resume sets files aside. Its folder is made when first needed."""
+
+    def __init__(self, folder: Path) -> None:
+        self._run = folder
+
+    @cached_property
+    def _folder(self) -> Path:
+        return superseded_folder(self._run)
+
+    def place(self, path: Path) -> Path:
+        """The place on the shelf for a file of the run."""
+        target = self._folder / path.relative_to(self._run)
+        target.parent.mkdir(exist_ok=True)
+        return target
+
+    def take(self, path: Path) -> None:
+        """Move a file of the run to the shelf."""
+        path.replace(self.place(path))
+
+
+def partial(path: Path) -> Path:
+    """The name of a file while it is incomplete."""
+    return path.with_name(path.name + ".part")
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Remove what a killed run left incomplete."""
+    fields = (folder / FIELD_FOLDER).glob("fields_*.nc.part")
+    for path in (*fields, *(partial(folder / name) for name in RECORD_FILES.values())):
+        path.unlink(missing_ok=True)
+
+
+def flush(path: Path) -> None:
+    """Wait until a file's contents would survive a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def completed(path: Path) -> Iterator[Path]:
+    """Give a temporary name to write to; it becomes `path` in one step if all goes well."""
+    temporary = partial(path)
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        with suppress(OSError):
+            temporary.unlink(missing_ok=True)

@@ -1,0 +1,112 @@
+"""Creating and opening netCDF files. Their classic formats can be read while they grow."""
+
+from __future__ import annotations
+
+import errno
+import math
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from galiles._output.layout import Entry, Layout
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset
+
+_LARGEST_CLASSIC_RECORD = 2**32 - 4  # bytes of one variable in the 64-bit offset format
+
+
+@contextmanager
+def failures_of(path: Path) -> Iterator[None]:
+    """Raise what goes wrong in the library as an OSError that names the file."""
+    try:
+        yield
+    except RuntimeError as error:
+        text = str(error)
+        if "define mode" in text:  # the library drops the error that kept it in that mode
+            text = "The file's header could not be written; the disk may be full"
+        code = next((code for code in errno.errorcode if os.strerror(code) == text), errno.EIO)
+        raise OSError(code, text, str(path)) from error
+
+
+def open_file(path: Path, mode: Literal["r", "a", "w"], **options: Any) -> Dataset:
+    """Open a file for plain arrays, without masks or filling."""
+    from netCDF4 import Dataset  # slow to import, and only one rank needs it
+
+    dataset = Dataset(path.absolute(), mode, **options)
+    dataset.set_auto_maskandscale(False)
+    if mode != "r":
+        dataset.set_fill_off()
+    return dataset
+
+
+def close(dataset: Dataset) -> None:
+    """Close a file, if it is open.
+
+    After `Dataset.close` has failed, as on a full disk, the garbage collector closes the freed
+    file again and crashes. So errors are taken from `sync`, and the closing itself is unchecked.
+    """
+    if dataset.isopen():
+        try:
+            dataset.sync()
+        finally:
+            dataset._close(False)
+
+
+@contextmanager
+def closing(dataset: Dataset) -> Iterator[Dataset]:
+    """Close a file at the end. An error in closing never hides an earlier one."""
+    try:
+        yield dataset
+    except BaseException:
+        with suppress(RuntimeError, OSError):
+            close(dataset)
+        raise
+    close(dataset)
+
+
+@contextmanager
+def created(path: Path, layout: Layout, attributes: Mapping[str, Any]) -> Iterator[Dataset]:
+    """A new file with its coordinates and no records."""
+    sizes = {e.dimensions[0]: len(e.values) for e in layout.values() if e.values is not None}
+    if any("bounds" in entry.dimensions for entry in layout.values()):
+        sizes["bounds"] = 2
+    largest = max(
+        np.dtype(entry.dtype).itemsize * math.prod(sizes.get(d, 1) for d in entry.dimensions)
+        for entry in layout.values()
+    )
+    form = "NETCDF3_64BIT_OFFSET" if largest <= _LARGEST_CLASSIC_RECORD else "NETCDF3_64BIT_DATA"
+    with closing(open_file(path, "w", format=form)) as dataset:
+        dataset.setncatts(attributes)
+        for name, size in {"time": None, **sizes}.items():
+            dataset.createDimension(name, size)
+        # Time lies last in a record, so a record that was cut short has no valid time.
+        for name, entry in sorted(layout.items(), key=lambda item: item[0] == "time"):
+            others = dict(entry.attributes)
+            missing = others.pop("_FillValue", None)
+            variable = dataset.createVariable(
+                name, entry.dtype, entry.dimensions, fill_value=missing
+            )
+            variable.setncatts(others)
+        dataset.set_auto_maskandscale(False)
+        for name, entry in layout.items():
+            if entry.values is not None:
+                dataset.variables[name][:] = entry.values
+        yield dataset
+
+
+def layout_of(dataset: Dataset) -> Layout:
+    """The layout of an open file."""
+    return {
+        name: Entry(
+            variable.dimensions,
+            dict(variable.__dict__),
+            variable.dtype.str[1:],
+            None if "time" in variable.dimensions else variable[:],
+        )
+        for name, variable in dataset.variables.items()
+    }

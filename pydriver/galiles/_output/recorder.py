@@ -1,0 +1,183 @@
+"""The output of one run. The driver keeps the clock, and says what is due."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from functools import cache, partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from galiles._case.problems import Problem
+from galiles._output import choice, fields, profiles, records, series, slices, spectra, towers
+from galiles._output import folder as names
+from galiles._output.catalogue import SERIES, applying
+from galiles._output.layout import Array, Layout, Record, global_attributes
+from galiles._output.ranks import on_root
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+    from galiles._case import Case
+    from galiles._core import Core
+
+# The kinds of output, in the order in which they fire at one time, and their keys in &output.
+_INTERVALS = {
+    "sample": "sample_interval",
+    "series": "series_interval",
+    "profiles": "profile_interval",
+    "spectra": "spectra_interval",
+    "slices": "slice_interval",
+    "towers": "tower_interval",
+    "fields": "field_interval",
+}
+_DESCRIBE: dict[str, Callable[[Case], Layout]] = {
+    "series": series.describe,
+    "profiles": profiles.describe,
+    "spectra": spectra.describe,
+    "slices": slices.describe,
+    "towers": towers.describe,
+}
+_MEASURE = {"spectra": spectra.measure, "slices": slices.measure, "towers": towers.measure}
+
+
+class Recorder:
+    """Writes the statistics and fields of a run into its folder; without a folder, nothing.
+
+    All methods of an instance are collective, and raise a failed read or write as OSError on
+    every rank.
+    """
+
+    FILES = (*names.RECORD_FILES.values(), names.FIELD_FOLDER, names.SUPERSEDED)
+    """All that a recorder may create in a run folder."""
+
+    def __init__(self, case: Case, core: Core, folder: Path | None, comm: Comm) -> None:
+        self.check(case)
+        self._case, self._core, self._comm = case, core, comm
+        self._folder = None if folder is None else Path(folder).absolute()
+        self._window = profiles.Window(case)
+        self._written: dict[str, frozenset[str]] = {}  # the variables in use, by kind
+        self._files: dict[str, records.RecordFile] = {}  # on rank 0
+        self._unflushed: set[Path] = set()
+
+    @staticmethod
+    def check(case: Case) -> None:
+        """Raise CaseError if `case` asks for output that cannot be written."""
+        try:
+            choice.check(case)
+        except Problem as problem:
+            raise problem.at(None) from None
+
+    @staticmethod
+    def intervals(case: Case) -> dict[str, float]:
+        """The interval of each kind of output that is on, in the order of firing."""
+        intervals = {kind: getattr(case.output, key) for kind, key in _INTERVALS.items()}
+        if not intervals["profiles"]:
+            del intervals["sample"]
+        return {kind: interval for kind, interval in intervals.items() if interval > 0}
+
+    def start(self) -> None:
+        """Create the files of a new run."""
+        self._open(until=-math.inf)
+
+    def resume(self, state: Mapping[str, Array]) -> None:
+        """Continue at the core's time from a `state()`, and set aside all later output."""
+        self._window.restore(state)
+        self._open(until=self._core.time)
+        self._open_window()
+
+    def update(self, case: Case) -> None:
+        """Take over a steered case."""
+        self.check(case)
+        old, self._case, self._window.case = self._case, case, case
+        if case.output != old.output or applying(SERIES, case) != applying(SERIES, old):
+            self._open(until=math.inf)
+            self._open_window()
+
+    def fire(self, kinds: Iterable[str]) -> None:
+        """Write all that is due now. Readers see it on return; a time is written only once."""
+        if self._folder is None:
+            return
+        case, core, window = self._case, self._core, self._window
+        due = set(kinds) & self.intervals(case).keys()
+        if not window.averages_at(core.time):
+            due.discard("sample")
+        budget = bool(due & {"sample", "profiles"}) and not profiles.BUDGET_NAMES.isdisjoint(
+            self._written["profiles"]
+        )
+        planes = cache(partial(core.profiles, budget=budget))
+        for kind in (kind for kind in _INTERVALS if kind in due):
+            if kind == "sample":
+                window.sample(core.time, planes())
+            elif kind == "series":
+                self._append(kind, series.measure(case, core, planes()))
+            elif kind == "profiles":
+                self._append(kind, window.close(core.time, planes()))
+            elif kind == "fields":
+                self._unflushed.add(fields.write(case, core, self._folder))
+            else:
+                self._append(kind, _MEASURE[kind](case, core))
+
+    def state(self) -> dict[str, Array]:
+        """The running averages, for a checkpoint.
+
+        The output so far is first made to survive a power cut, as the checkpoint will.
+        """
+        on_root(self._comm, self._flush)
+        self._unflushed.clear()
+        return self._window.state()
+
+    def profile(self, name: str) -> Array:
+        """A profile of the present state, by its name in profiles.nc."""
+        return profiles.instantaneous(self._case, self._core, name)
+
+    def close(self) -> None:
+        """Close the files."""
+        on_root(self._comm, self._close_files)
+
+    def _append(self, kind: str, record: Record) -> None:
+        assert self._folder is not None
+        values = {name: record[name] for name in record.keys() & self._written[kind]}
+        on_root(self._comm, lambda: self._files[kind].append(self._core.time, values))
+        self._unflushed.add(self._folder / names.RECORD_FILES[kind])
+
+    def _open(self, until: float) -> None:
+        """Open the files of the kinds that are on, and set aside the output after `until`."""
+        if self._folder is None:
+            return
+        on = self.intervals(self._case)
+        layouts = {kind: describe(self._case) for kind, describe in _DESCRIBE.items() if kind in on}
+        on_root(self._comm, partial(self._open_files, self._folder, layouts, until))
+        self._written = {kind: frozenset(entries) for kind, entries in layouts.items()}
+
+    def _open_files(self, folder: Path, layouts: Mapping[str, Layout], until: float) -> None:
+        self._close_files()
+        folder.mkdir(parents=True, exist_ok=True)
+        names.remove_partial_files(folder)
+        shelf = names.Shelf(folder)
+        for kind, name in names.RECORD_FILES.items():
+            if kind in layouts:
+                attributes = global_attributes(self._case, kind)
+                records.prepare(folder / name, layouts[kind], attributes, until, shelf)
+                self._files[kind] = records.RecordFile(folder / name)
+            else:
+                records.cut(folder / name, until, shelf)
+        fields.cut(folder, until, shelf)
+
+    def _flush(self) -> None:
+        for path in filter(Path.exists, self._unflushed):
+            names.flush(path)
+
+    def _close_files(self) -> None:
+        files, self._files = self._files, {}
+        with ExitStack() as stack:
+            for file in files.values():
+                stack.callback(file.close)
+
+    def _open_window(self) -> None:
+        """Start averaging now if there is no window to continue."""
+        if "profiles" not in self._written:
+            self._window.clear()
+        elif not self._window.is_open:
+            self._window.open(self._core.time, self._core.profiles())

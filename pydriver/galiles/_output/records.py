@@ -1,0 +1,139 @@
+"""A file that grows by one record at a time, and continues after a stop or a kill."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from galiles._output import netcdf
+from galiles._output.folder import Shelf, completed, flush
+from galiles._output.layout import Array, Layout, Record
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset
+
+_COPY_BYTES = 2**22
+
+
+class RecordFile:
+    """A file open for appending, on one rank. Its times increase strictly."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with netcdf.failures_of(path):
+            self._dataset = netcdf.open_file(path, "a")
+            times = self._dataset.variables["time"]
+            self._count = len(times)
+            self._latest = float(times[-1]) if self._count else -math.inf
+        self._names = _recorded_names(self._dataset)
+
+    def append(self, time: float, record: Record) -> None:
+        """Add a record, unless the file has reached `time`. What it lacks is written as missing."""
+        if time <= self._latest:
+            return
+        values = {**record, "time": time}
+        with netcdf.failures_of(self.path):
+            for name in self._names:
+                self._dataset.variables[name][self._count] = values.get(name, np.nan)
+            self._dataset.sync()
+        self._count, self._latest = self._count + 1, time
+
+    def close(self) -> None:
+        """Close the file."""
+        with netcdf.failures_of(self.path):
+            netcdf.close(self._dataset)
+
+
+def prepare(
+    path: Path, layout: Layout, attributes: Mapping[str, Any], until: float, shelf: Shelf
+) -> None:
+    """Leave at `path` a file that can take records of `layout` and has none after `until`.
+
+    Later records go to the shelf, as does the whole of a file that has other coordinates. Nothing
+    is changed in place, so a kill at any moment leaves the old file or the new one.
+    """
+    with netcdf.failures_of(path):
+        if path.exists() and not _continued(path, layout, attributes, until, shelf):
+            shelf.take(path)
+        if not path.exists():
+            with completed(path) as temporary, netcdf.created(temporary, layout, attributes):
+                pass
+
+
+def cut(path: Path, until: float, shelf: Shelf) -> None:
+    """Set aside the records after `until` of a file that is no longer being written."""
+    with netcdf.failures_of(path):
+        if path.exists() and not _continued(path, {}, {}, until, shelf):
+            shelf.take(path)
+
+
+def _continued(
+    path: Path, layout: Layout, attributes: Mapping[str, Any], until: float, shelf: Shelf
+) -> bool:
+    """Adapt an existing file, or return False if it cannot be."""
+    try:
+        old = netcdf.open_file(path, "r")
+    except OSError as error:
+        if error.errno is not None and error.errno < 0:  # the library's codes: not a netCDF file
+            return False
+        raise
+    with netcdf.closing(old):
+        held = netcdf.layout_of(old)
+        if "time" not in held or not _compatible(held, layout):
+            return False
+        times = old.variables["time"][:]
+        sound = _increasing_count(times)
+        kept = int(np.searchsorted(times[:sound], until, side="right"))
+        described = dict(old.__dict__)
+        if kept < sound:
+            _copy(old, range(kept, sound), shelf.place(path), held, described)
+        current = all(described.get(name) == value for name, value in attributes.items())
+        if kept < len(times) or not current or not layout.keys() <= held.keys():
+            _copy(old, range(kept), path, held | layout, {**described, **attributes})
+    return True
+
+
+def _compatible(held: Layout, wanted: Layout) -> bool:
+    """Whether the variables that two layouts share lie on the same points."""
+    pairs = [(held[name], wanted[name]) for name in held.keys() & wanted.keys()]
+    return all(
+        a.dimensions == b.dimensions
+        and (a.values is None or b.values is None or np.array_equal(a.values, b.values))
+        for a, b in pairs
+    )
+
+
+def _increasing_count(times: Array) -> int:
+    """The number of records before the first that a kill or a full disk left incomplete."""
+    broken = np.flatnonzero(~(times > np.concatenate([[-np.inf], times[:-1]])))
+    return int(broken[0]) if broken.size else len(times)
+
+
+def _recorded_names(dataset: Dataset) -> list[str]:
+    """The variables that have records, with time last."""
+    names = [name for name, v in dataset.variables.items() if "time" in v.dimensions]
+    return sorted(names, key=lambda name: name == "time")
+
+
+def _copy(
+    old: Dataset, records: range, path: Path, layout: Layout, attributes: Mapping[str, Any]
+) -> None:
+    with completed(path) as temporary:
+        with netcdf.created(temporary, layout, attributes) as new:
+            names = _recorded_names(new)
+            record_bytes = sum(8 * math.prod(new.variables[name].shape[1:]) for name in names)
+            batch = max(1, _COPY_BYTES // record_bytes)
+            for first in range(0, len(records), batch):
+                part = records[first : first + batch]
+                for name in names:
+                    target = new.variables[name]
+                    if name in old.variables:
+                        values = old.variables[name][part.start : part.stop]
+                    else:
+                        values = np.full((len(part), *target.shape[1:]), np.nan)
+                    target[first : first + len(part)] = values
+        flush(temporary)

@@ -1,0 +1,37 @@
+"""The tables of docs/output.md: `python -m galiles._output.reference docs/output.md`."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from galiles._output.catalogue import FIELDS, PROFILES, SERIES, Variable
+
+_TABLES = {
+    "series": SERIES,
+    "centres": [variable for variable in PROFILES if variable.levels == "z"],
+    "faces": [variable for variable in PROFILES if variable.levels == "z_face"],
+    "fields": FIELDS,
+}
+_MARKED = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+def renewed(page: str) -> str:
+    """`page` with the tables between its markers made anew from the catalogue."""
+    return _MARKED.sub(lambda match: match[1] + _table(_TABLES[match[2]]) + match[3], page)
+
+
+def _table(variables: Iterable[Variable]) -> str:
+    rows = [("name", "unit", "meaning", "needs"), ("---",) * 4]
+    rows += [
+        (f"`{v.name}`", v.unit, v.long_name, "always written" if v.always else v.needs.text)
+        for v in variables
+    ]
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+if __name__ == "__main__":
+    path = Path(sys.argv[1])
+    path.write_text(renewed(path.read_text(encoding="utf-8")), encoding="utf-8")

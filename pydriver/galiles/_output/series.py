@@ -1,0 +1,76 @@
+"""The time series: single numbers derived from the plane statistics."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from galiles import _grid
+from galiles._output import layout
+from galiles._output.catalogue import SERIES
+from galiles._output.choice import chosen
+from galiles._output.layout import Array, Layout, Record
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+    from galiles._core import Core
+
+
+def describe(case: Case) -> Layout:
+    """The layout of series.nc."""
+    variables = chosen(SERIES, case, case.output.variables)
+    return layout.clock() | {variable.name: layout.recorded(variable) for variable in variables}
+
+
+def measure(case: Case, core: Core, planes: Mapping[str, Array]) -> Record:
+    """All series that apply, given the core's plane statistics. Collective."""
+    faces = _grid.faces(case)
+    dz = np.diff(faces)
+    stress = -complex(planes["uw_sgs"][0], planes["vw_sgs"][0])
+    values: Record = {
+        "step": core.step,
+        **core.status(),
+        **layout.frame_record(core),
+        "ustar": math.sqrt(abs(stress)),
+        "alpha": _angle(_outer_wind(case, core.time, planes), stress),
+        "mke": np.sum(0.5 * (planes["u"] ** 2 + planes["v"] ** 2) * dz) / faces[-1],
+        "vtke": np.sum(planes["tke"] * dz),
+        "vtke_mass": np.sum(planes["rho"] * planes["tke"] * dz),
+    }
+    for name in (*_grid.field_names(case), "thv"):
+        if f"w{name}_sgs" in planes:
+            values[f"{name}_flux"] = planes[f"w{name}_sgs"][0]
+    if case.physics.thermo != "none":
+        inversion = values["inversion_height"] = _inversion_height(case, planes["thl"])
+        buoyancy_flux = planes["wthv_resolved"] + planes["wthv_sgs"]
+        convective = buoyancy_flux[0] > 0 > buoyancy_flux.min()
+        values["zi"] = faces[buoyancy_flux.argmin()] if convective else inversion
+    if case.physics.thermo == "moist":
+        values |= {n: planes[n][0] for n in ("lwp", "cloud_cover", "cloud_base", "cloud_top")}
+    return values
+
+
+def _outer_wind(case: Case, time: float, planes: Mapping[str, Array]) -> complex:
+    """The geostrophic wind at the ground or, where there is none, the wind at the top level."""
+    forcing = case.forcing
+    ug, vg = (
+        float(_grid.table(forcing.z, wind, 0.0) + _grid.table(forcing.time, change, time))
+        for wind, change in ((forcing.ug, forcing.ug_change), (forcing.vg, forcing.vg_change))
+    )
+    return complex(ug, vg) or complex(planes["u"][-1], planes["v"][-1])
+
+
+def _angle(start: complex, end: complex) -> float:
+    """Degrees anticlockwise from one vector to another."""
+    return math.degrees(cmath.phase(end * start.conjugate())) if start and end else math.nan
+
+
+def _inversion_height(case: Case, thl: Array) -> float:
+    gradient = np.diff(thl) / np.diff(_grid.centres(case))
+    if not np.any(gradient > 0):
+        return math.nan
+    return float(_grid.faces(case)[1 + gradient.argmax()])

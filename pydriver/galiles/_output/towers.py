@@ -1,0 +1,77 @@
+"""Virtual towers: columns that stay at fixed places on the ground while the grid moves."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from galiles import _grid
+from galiles._output import layout
+from galiles._output.catalogue import FIELDS, applying
+from galiles._output.layout import Array, Layout, Record
+from galiles._output.slabs import slabs
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+    from galiles._core import Core
+
+# These are zero over much of a plane, where a Fourier series would ring and turn negative.
+_NON_NEGATIVE = ("ql", "e")
+
+
+def _places(case: Case) -> tuple[Array, Array]:
+    """The ground (x, y) of the towers."""
+    output, grid = case.output, case.grid
+    return np.array(output.tower_x or [grid.lx / 2]), np.array(output.tower_y or [grid.ly / 2])
+
+
+def describe(case: Case) -> Layout:
+    """The layout of towers.nc."""
+    x, y = _places(case)
+    return {
+        **layout.clock(),
+        **layout.levels(case),
+        "tower_x": layout.fixed("tower", x, "m", "x of the tower on the ground"),
+        "tower_y": layout.fixed("tower", y, "m", "y of the tower on the ground"),
+        **{
+            field.name: layout.recorded(field, "tower", field.levels, coordinates="tower_x tower_y")
+            for field in applying(FIELDS, case)
+        },
+    }
+
+
+def measure(case: Case, core: Core) -> Record:
+    """The fields at the towers, on rank 0. Each rank adds the share of its own rows."""
+    (tower_x, tower_y), (offset_x, offset_y) = _places(case), core.offset
+    record: Record = {}
+    for name in (field.name for field in applying(FIELDS, case)):
+        z, y, x = _grid.coordinates(case, name)
+        fourier = case.numerics.scheme == "spectral" and name not in _NON_NEGATIVE
+        weights = _fourier_weights if fourier else _linear_weights
+        along_x = weights((tower_x - offset_x - x[0]) / case.grid.lx, len(x))
+        along_y = weights((tower_y - offset_y - y[0]) / case.grid.ly, len(y))
+        along_y = along_y[:, core.block(name)[1]]
+        rows = np.flatnonzero(along_y.any(axis=0))
+        share = np.zeros((len(tower_x), len(z)))
+        for levels, values in slabs(core, name, np.arange(len(z))):
+            lines = np.einsum("kji,ti->tkj", values[:, rows], along_x)
+            share[:, levels] = np.einsum("tkj,tj->tk", lines, along_y[:, rows])
+        record[name] = np.empty_like(share)
+        core.comm.Reduce(share, record[name], root=0)
+    return record
+
+
+def _linear_weights(fractions: Array, n: int) -> Array:
+    """[place, point]: linear interpolation among n periodic points to fractions of the period."""
+    index, beyond = np.divmod(fractions * n, 1.0)
+    before, places = index.astype(np.intp) % n, np.arange(len(fractions))
+    weights = np.zeros((len(fractions), n))
+    weights[places, before] += 1 - beyond
+    weights[places, (before + 1) % n] += beyond
+    return weights
+
+
+def _fourier_weights(fractions: Array, n: int) -> Array:
+    """The same for the Fourier series through the points, which the spectral core solves for."""
+    return np.fft.irfft(np.exp(-2j * np.pi * np.outer(fractions % 1.0, np.arange(n // 2 + 1))), n)
