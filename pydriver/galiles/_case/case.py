@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping, Sized
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
 from galiles._case import catalogue, checks, reader, schema, writer
-from galiles._case.keys import REQUIRED, Follows, keys_of
+from galiles._case.keys import IMMUTABLE, REQUIRED, Follows, keys_of
 from galiles._case.names import known_group, known_key
 from galiles._case.problems import Place, Problem
 from galiles._case.schema import ALTERNATIVES, GROUPS, KEYS
@@ -115,10 +115,10 @@ class Case:
         return f"Case.from_dict({given!r})"
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("a Case is immutable: use case.updated({'group.key': value})")
+        raise AttributeError(IMMUTABLE)
 
     def __delattr__(self, name: str) -> NoReturn:
-        raise AttributeError("a Case is immutable: use case.updated({'group.key': None})")
+        raise AttributeError(IMMUTABLE)
 
     @classmethod
     def _read(cls, text: str, source: str, header: str = "") -> Case:
@@ -184,7 +184,7 @@ def _settings(changes: Mapping[str, Any]) -> dict[str, Any]:
             name = known_key(written)
             if isinstance(value, str):
                 value = reader.split_setting(name, value)
-            empty = isinstance(value, Sized) and getattr(value, "ndim", 1) and len(value) == 0
+            empty = isinstance(value, list | tuple) and not value
             settings[name] = None if empty else value
     except Problem as problem:
         raise problem.at(None) from None

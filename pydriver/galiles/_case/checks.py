@@ -32,7 +32,7 @@ def check(case: Case) -> None:
     """Raise the first `Problem` of a case whose keys are each valid alone."""
     for condition in (
         *(_tables, _vertical_keys, _faces, _step, _fluid, _wall_law, _surface_scalars),
-        *(_top, _rotation, _start, _positions, _intervals),
+        *(_top, _rotation, _start, _positions, _intervals, _variables),
     ):
         condition(case)
 
@@ -276,3 +276,9 @@ def _intervals(case: Case) -> None:
             "Lower it, or leave it out",
             "output.sample_interval",
         )
+
+
+def _variables(case: Case) -> None:
+    from galiles._output import choice  # here, because that package imports this one
+
+    choice.check(case)

@@ -18,6 +18,7 @@ Reals = tuple[float, ...] | None
 Names = tuple[str, ...] | None
 
 REQUIRED: Any = ...
+IMMUTABLE = "a Case is immutable: use case.updated({'group.key': value})"
 _CONVERTERS: dict[type, Callable[[object], Any]] = {
     float: values.real,
     int: values.integer,
@@ -30,7 +31,8 @@ _CONVERTERS: dict[type, Callable[[object], Any]] = {
 class Follows:
     """A default that derives from other keys."""
 
-    text: str
+    source: str  # the keys that it follows
+    text: str  # how
     rule: Callable[[Mapping[str, Any]], Any]  # takes all values by "group.key"
 
 
@@ -46,7 +48,7 @@ class Key:
     most: float = math.inf
     hint: str = ""  # the usual reason for a value out of range
     along: str = ""  # of a table: the key of its group that holds its heights or times
-    unset: str = "none"  # what a default of None means
+    unset: str = ""  # what a default of None means, if more than nothing
     # Read from the annotation:
     name: str = ""
     kind: type = float
@@ -112,7 +114,7 @@ class Key:
 
 def key(default: Any, unit: str, help: str, **details: Any) -> Any:
     """Declare a key in a `Group`; `details` are further fields of `Key`."""
-    field = Field(None if isinstance(default, Follows) else default, description=help)
+    field: Any = Field(None if isinstance(default, Follows) else default, description=help)
     field.metadata.append(Key(default, unit, help, **details))
     return field
 
@@ -121,6 +123,9 @@ class Group(BaseModel):
     """One namelist group."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(IMMUTABLE)
 
     @field_validator("*", mode="before")
     @classmethod

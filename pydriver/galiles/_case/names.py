@@ -13,9 +13,9 @@ def known_group(group: str) -> str:
 
 def known_key(name: object) -> str:
     """`name` as "group.key" in lower case, if it exists."""
-    group, dot, short = str(name).strip().lower().replace("%", ".").rpartition(".")
+    group, dot, short = str(name).strip().lower().partition(".")
     if not dot:
-        guess = " or ".join(_homes(short) or _homes(nearest(short, _short_names()) or ""))
+        guess = " or ".join(_homes(group) or _homes(nearest(group, _short_names()) or ""))
         raise Problem(f"{quoted(name)} names no group", f"Write {guess or 'it as group.key'}")
     if f"{known_group(group)}.{short}" in KEYS:
         return f"{group}.{short}"

@@ -30,7 +30,8 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE | re.IGNORECASE,
 )
-_GROUP_START = re.compile(r"\s*(?:[&$]|&\s+(?=\w+\s*(?:$|!|\w+\s*=)))([^\W\d][\w-]*)")
+_SYNTAX = re.compile("[&$=/]")
+_GROUP_START = re.compile(r"\s*(?:[&$]|&\s+(?=\w++\s*+(?:$|!|\w++\s*+=)))([^\W\d][\w-]*)")
 _HIDDEN_GROUP = re.compile(rf"[&$]({'|'.join(GROUPS)})\s*(?:$|\w+\s*=)", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"[\s,]*(?:\w+[.%])?(\w+)\s*(?:\([^()]{0,40}\)\s*)?=")
 _INDEX = re.compile(r"(?:([0-9]+)|([0-9]*):([0-9]*)(?::1)?)")
@@ -134,6 +135,7 @@ class _Reader:
         self.tokens: list[Token] = []
         self.elements: dict[str, dict[int, str]] = {}
         self.count = 0
+        self.loose: Token | None = None  # the last `word =` in the notes since a group
 
     def read(self, lines: list[str]) -> Namelist:
         for number, line in enumerate(lines, start=1):
@@ -146,12 +148,20 @@ class _Reader:
                 self.result.derived.add(self.name)
         if self.group:
             raise self._unclosed("the end of the file")
+        if len(self.result.places) == 1:
+            self.line = None
+            raise Problem(
+                "it is empty, or holds no namelist group",
+                "Start from a shipped case with `galiles new`; a namelist needs &grid and &time",
+            )
         for name, elements in self.elements.items():
             self.result.words[name] = list(self._in_order(name, elements))
         return self.result
 
     def _outside(self, line: str, position: int, number: int) -> int | None:
         """Between groups stand titles and notes, but nothing that was meant as a setting."""
+        if not _SYNTAX.search(line, position):
+            return None
         start = _GROUP_START.match(line, position)
         if start and start[1].lower() != "end":
             group = known_group(start[1])
@@ -159,14 +169,17 @@ class _Reader:
                 raise Problem(
                     f"&{group} appears again, after line {first.line}", "Merge the two groups"
                 )
-            self.group = group
+            self.group, self.loose = group, None
             self.result.places[group] = Place(self.source, number)
             return start.end()
         note = re.split("[!#]", line[position:], maxsplit=1)[0]
         assignment = _ASSIGNMENT.match(note)
-        if assignment and is_key(assignment[1]):
+        if assignment:
+            self.loose = Token("word", assignment[1], number)
+        if self.loose and (is_key(self.loose.text) or note.strip() == "/"):
+            self.line = self.loose.line
             raise Problem(
-                f"{quoted(assignment[1])} is set outside any group, where it would be ignored",
+                f"{quoted(self.loose.text)} is set outside any group, where it would be ignored",
                 "Put it between its &group and the closing /, or make it a comment with !",
             )
         if hidden := _HIDDEN_GROUP.search(note):
@@ -230,7 +243,8 @@ class _Reader:
         word = self.tokens.pop()
         self._store()
         self.line = word.line
-        self.name = known_key(f"{self.group}.{word.text.lower().removeprefix(self.group + '.')}")
+        short = re.sub(rf"^{self.group}[.%]", "", word.text.lower())
+        self.name = known_key(f"{self.group}.{short}")
         self.index = equals._replace(line=word.line)
         self.line = equals.line
 
@@ -242,6 +256,8 @@ class _Reader:
             return
         line, self.line = self.line, self.index.line
         words = _words(tokens, self.name)
+        if not words:
+            raise Problem("no value is given", "Give one, or leave the key out", self.name)
         self.count += len(words)
         if self.count > MAX_VALUES:
             cause = f"the case exceeds the limit of {MAX_VALUES} values"

@@ -31,7 +31,7 @@ def _default_sample_interval(values: Mapping[str, Any]) -> float:
 
 
 def _same_as(name: str) -> Follows:
-    return Follows(name, lambda values: values[name])
+    return Follows(name, name, lambda values: values[name])
 
 
 def _interval(default: float | Follows, what: str) -> Any:
@@ -48,7 +48,7 @@ class Grid(Group):
     ly: float = key(REQUIRED, "m", "length in y", **_LENGTH)
     lz: float | None = key(None, "m", "height of the lid", **_LENGTH)
     clustering: float | None = key(
-        None, "", "with lz: a crowds levels at both walls, as tanh(a s)/tanh(a)", above=0, most=5
+        None, "", "with lz: crowds levels at both walls; about 1.5 suits a channel", above=0, most=5
     )
     dz: float | None = key(None, "m", "thickness of the lowest cells", **_LENGTH)
     stretch_above: float | None = key(
@@ -71,7 +71,7 @@ class Time(Group):
 
     end_time: float = key(REQUIRED, "s", "time at which the run ends", above=0)
     cfl: float = key(
-        Follows("numerics.integrator: 1.2 for rk3, 0.3 for ab2", _default_cfl),
+        Follows("numerics.integrator", "1.2 for rk3, 0.3 for ab2", _default_cfl),
         "",
         "Courant number that sets the step",
         above=0,
@@ -216,7 +216,9 @@ class Forcing(Group):
     """Large-scale forcing. A table holds one value, or one for each entry of z or time."""
 
     coriolis: float = key(
-        Follows("forcing.latitude: 0 without it", _default_coriolis), "1/s", "Coriolis parameter"
+        Follows("forcing.latitude", "that of latitude, or 0", _default_coriolis),
+        "1/s",
+        "Coriolis parameter",
     )
     latitude: float | None = key(
         None, "degrees", "latitude, in place of coriolis", least=-90, most=90
@@ -309,7 +311,8 @@ class Output(Group):
     profile_interval: float = _interval(600.0, "records of profiles.nc")
     sample_interval: float = _interval(
         Follows(
-            "output.series_interval if that divides profile_interval, else profile_interval",
+            "series_interval and profile_interval",
+            "series_interval if that divides profile_interval, else profile_interval",
             _default_sample_interval,
         ),
         "the samples that a profile averages",
@@ -325,10 +328,10 @@ class Output(Group):
     slice_y: Reals = key(None, "m", "positions of x-z slices", least=0)
     slice_x: Reals = key(None, "m", "positions of y-z slices", least=0)
     spectra_interval: float = _interval(0.0, "spectra")
-    spectra_z: Reals = key(None, "m", "heights of spectra", least=0)
+    spectra_z: Reals = key(None, "m", "heights of spectra", least=0, unset="a few")
     tower_interval: float = _interval(0.0, "records of the towers")
-    tower_x: Reals = key(None, "m", "x of each tower, on the ground", least=0)
-    tower_y: Reals = key(None, "m", "y of each tower, on the ground", least=0)
+    tower_x: Reals = key(None, "m", "x of each tower, on the ground", least=0, unset="lx/2")
+    tower_y: Reals = key(None, "m", "y of each tower, on the ground", least=0, unset="ly/2")
     checkpoint_interval: float = _interval(3600.0, "checkpoints")
     keep_checkpoints: int = key(2, "", "number of newest checkpoints to keep", least=1)
 
@@ -336,8 +339,8 @@ class Output(Group):
 class Parallel(Group):
     """The layout of the ranks."""
 
-    ranks_y: int | None = key(None, "", "ranks along y", least=1, most=2**20, unset="for speed")
-    ranks_z: int | None = key(None, "", "ranks along z", least=1, most=2**20, unset="for speed")
+    ranks_y: int | None = key(None, "", "ranks along y", least=1, most=2**20, unset="the fastest")
+    ranks_z: int | None = key(None, "", "ranks along z", least=1, most=2**20, unset="the fastest")
 
 
 GROUPS: dict[str, type[Group]] = {

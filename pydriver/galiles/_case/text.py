@@ -59,12 +59,17 @@ def read_file(path: str | os.PathLike[str]) -> str:
         raise problem.at(Place(source)) from None
     check_size(len(data), source)
     kind = next((kind for start, kind in _NOT_TEXT.items() if data.startswith(start)), None)
-    text = "" if kind else _decode(data).rstrip("\0")
-    if kind or "\0" in text:
+    if kind:
         raise Problem(
-            f"this file is {kind or 'binary'}, not a namelist",
+            f"this file is {kind}, not a namelist",
             "Give a namelist saved as plain text",
         ).at(Place(source))
+    text = _decode(data).rstrip("\0")
+    if "\0" in text:
+        raise Problem(
+            "a NUL character shows that this file is binary or damaged",
+            "Give a namelist saved as plain text",
+        ).at(Place(source, text.partition("\0")[0].count("\n") + 1))
     return text
 
 

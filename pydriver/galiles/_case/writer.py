@@ -10,7 +10,8 @@ from galiles._case.schema import GROUPS
 from galiles._case.values import spelled
 
 _WIDTH = 100
-_COMMENT_COLUMN = 36
+_COMMENT_COLUMN = 34
+_COMMENT_WIDTH = _WIDTH - _COMMENT_COLUMN - 2
 
 
 def resolved(values: Mapping[str, Any], given: Collection[str]) -> str:
@@ -21,7 +22,7 @@ def resolved(values: Mapping[str, Any], given: Collection[str]) -> str:
             return []
         text = _assignment(short, values[key.name])
         if isinstance(key.default, Follows) and key.name not in given:
-            text[0] += f"  {FOLLOWS} {key.default.text}"
+            text[0] += f"  {FOLLOWS} {key.default.source}"
         return text
 
     return "".join(_group(name, lines) for name in GROUPS)
@@ -31,14 +32,14 @@ def commented(values: Mapping[str, Any], given: Collection[str], header: str) ->
     """The given keys with their meaning, and all the others commented out at their defaults."""
 
     def lines(short: str, key: Key) -> list[str]:
-        value, note = values[key.name], describe(key)
+        value, remarks = values[key.name], [describe(key), " | ".join(key.options)]
         if key.name in given:
             text = _assignment(short, value)
         else:
             text = [f"  ! {short} = {'' if value is None else spelled(value)}".rstrip()]
-            if value is None or isinstance(key.default, Follows):
-                note += f"; default: {default_text(key)}"
-        notes = textwrap.wrap(note, _WIDTH - _COMMENT_COLUMN - 2)
+            if key.unset or isinstance(key.default, Follows):
+                remarks.append(f"default: {default_text(key)}")
+        notes = [line for remark in remarks for line in textwrap.wrap(remark, _COMMENT_WIDTH)]
         if len(text) > 1 or len(text[0]) >= _COMMENT_COLUMN:
             return text + [" " * _COMMENT_COLUMN + f"! {line}" for line in notes]
         starts = text + [""] * (len(notes) - 1)
@@ -50,10 +51,8 @@ def commented(values: Mapping[str, Any], given: Collection[str], header: str) ->
 
 
 def describe(key: Key) -> str:
-    """A key's meaning, with its unit or options."""
-    unit = f" [{key.unit}]" if key.unit else ""
-    options = f": {' | '.join(key.options)}" if key.options else ""
-    return key.help + unit + options
+    """A key's meaning, with its unit."""
+    return f"{key.help} [{key.unit}]" if key.unit else key.help
 
 
 def default_text(key: Key) -> str:
@@ -61,10 +60,10 @@ def default_text(key: Key) -> str:
     if key.default is REQUIRED:
         return "required"
     if isinstance(key.default, Follows):
-        return f"as {key.default.text}"
+        return key.default.text
     if isinstance(key.default, float):
         return f"{key.default:g}"
-    return key.unset if key.default is None else spelled(key.default)
+    return (key.unset or "none") if key.default is None else spelled(key.default)
 
 
 def _group(name: str, lines: Callable[[str, Key], list[str]]) -> str:
