@@ -55,7 +55,7 @@ install: $(INSTALLED)
 demo: install
 	$(BIN)/galiles run rico -o runs/demo -n $(RANKS) --force \
 		--set grid.nx=48 --set grid.ny=48 --set grid.lx=3840 --set grid.ly=3840 \
-		--set time.end_time=7200
+		--set time.end_time=7200 --set output.field_interval=7200
 	$(BIN)/galiles summary runs/demo
 	$(BIN)/galiles plot runs/demo
 
