@@ -74,8 +74,6 @@ _CROSS_GRID = {  # name: base, what, spacing in m, columns a side, levels, order
 def _cross_grid() -> Iterator[tuple[str, Variation]]:
     for name, (base, what, dx, n, nz, order, further) in _CROSS_GRID.items():
         changes = _box(dx, n, n, nz) | {"grid.lz": nz * dx, "numerics.scheme": f"central{order}"}
-        if base == "bubble":
-            changes["output.slice_y"] = n * dx / 2
         for suffix, mode in (("f", "ground"), ("g", "moving")):
             text = f"{what}, {n} x {n} x {nz} at {dx:g} m, central{order}, {mode} frame"
             run = changes | further | {"frame.mode": mode}
@@ -173,7 +171,6 @@ def _ekman(
         "initial.noise_wind": 3 * ustar,
         "initial.noise_length": max(0.1 * delta, 2 * dx),
         "initial.noise_top": 0.5 * delta,
-        "output.slice_z": 0.1 * delta,
     }
     return {
         **_box(dx, nx, ny, nz),
@@ -181,5 +178,4 @@ def _ekman(
         "grid.dz": dx,
         "sgs.model": model,
         "time.end_time": 157080.0,  # 2.5 inertial periods
-        "output.spectra_z": [float(f"{part * delta:.3g}") for part in (0.1, 0.3)],
     }

@@ -317,18 +317,28 @@ class Output(Group):
         ),
         "the samples that a profile averages",
     )
-    average_start: float = key(0.0, "s", "time at which averaging starts", least=0)
+    average_start: float = key(0.0, "s", "profiles before this time are instantaneous", least=0)
     variables: Names = key(None, "", "series and profiles to write", unset="all")
     budget: bool = key(True, "", "write the budget of resolved TKE")
     field_interval: float = _interval(0.0, "3-D fields")
     field_variables: Names = key(None, "", "3-D fields to write", unset="all")
     slice_interval: float = _interval(0.0, "slices")
     slice_variables: Names = key(None, "", "fields to slice", unset="all")
-    slice_z: Reals = key(None, "m", "heights of horizontal slices", least=0)
-    slice_y: Reals = key(None, "m", "positions of x-z slices", least=0)
+    slice_z: Reals = key(
+        None,
+        "m",
+        "heights of horizontal slices",
+        least=0,
+        unset="0.1 of the depth, if no slice is placed",
+    )
+    slice_y: Reals = key(
+        None, "m", "positions of x-z slices", least=0, unset="ly/2, if no slice is placed"
+    )
     slice_x: Reals = key(None, "m", "positions of y-z slices", least=0)
     spectra_interval: float = _interval(0.0, "spectra")
-    spectra_z: Reals = key(None, "m", "heights of spectra", least=0, unset="a few")
+    spectra_z: Reals = key(
+        None, "m", "heights of spectra", least=0, unset="0.05, 0.1, 0.25 and 0.5 of the depth"
+    )
     tower_interval: float = _interval(0.0, "records of the towers")
     tower_x: Reals = key(None, "m", "x of each tower, on the ground", least=0, unset="lx/2")
     tower_y: Reals = key(None, "m", "y of each tower, on the ground", least=0, unset="ly/2")
