@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ._case import Settings
 from ._errors import RunError
 from ._noise import Array, time_mean
 
@@ -18,6 +19,16 @@ _CONDITIONAL = re.compile(r"(cloud|core)_(thl|qt|ql|w)")
 def slack(time: float) -> float:
     """How far two times may differ and still be one: 3 * 0.1 s is 0.3 s."""
     return 1e-9 * max(abs(time), 1e-3)
+
+
+def default_window(
+    case: Settings, last: float, start: float | None, end: float | None
+) -> tuple[float, float]:
+    """The window with its open ends filled in, for records that reach the time `last`."""
+    if start is None:
+        begin = float(case.get("output.average_start", 0.0))
+        start = begin if begin <= (last if end is None else min(last, end)) else 0.0
+    return start, max(last, start) if end is None else end
 
 
 def select(data: xr.Dataset, start: float, end: float, what: str) -> tuple[xr.Dataset, Array]:

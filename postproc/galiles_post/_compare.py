@@ -93,7 +93,7 @@ def format_comparison(table: pd.DataFrame) -> str:
     """The result of `compare` as text."""
     rows = [("", "run", "mean +/- standard error", "difference", "")]
     for name, block in table.groupby(level="quantity", sort=False):
-        _, unit, factor = HEADLINE[str(name)]
+        _, unit, factor, _ = HEADLINE[str(name)]
         for position, row in enumerate(block.reset_index().to_dict("records")):
             mean = with_error(row["mean"], row["error"], factor)
             if position == 0:

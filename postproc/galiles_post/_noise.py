@@ -73,9 +73,9 @@ def member_mean(values: ArrayLike) -> Estimate:
 def _correlated_error(deviations: Array) -> tuple[float, float]:
     """Standard error and its degrees of freedom, from the summed autocovariance.
 
-    The sum stops before the first pair of neighbouring lags that adds up to nothing (Geyer's
-    initial positive sequence). Removing the sample mean lowers each autocovariance by about the
-    variance of that mean; the denominator restores it, which matters for short series.
+    Sums of neighbouring lags are positive and decreasing, so they are held to that and cut where
+    noise takes over (Geyer's initial monotone sequence). Removing the sample mean lowers each
+    autocovariance by about the variance of that mean; the denominator restores it.
     """
     n = deviations.size
     power = np.abs(fft.rfft(deviations, 2 * n)) ** 2
@@ -84,8 +84,8 @@ def _correlated_error(deviations: Array) -> tuple[float, float]:
         return 0.0, n - 1.0
     pairs = covariance[: 2 * (n // 4)].reshape(-1, 2).sum(axis=1)
     ends = np.flatnonzero(pairs[1:] <= 0)
-    last_lag = 2 * int(ends[0] + 1 if ends.size else pairs.size) - 1
-    total = covariance[0] + 2 * covariance[1 : last_lag + 1].sum()
+    pairs = np.minimum.accumulate(pairs[: ends[0] + 1 if ends.size else None])
+    total, last_lag = 2 * pairs.sum() - covariance[0], 2 * pairs.size - 1
     variance = total * n / ((n - last_lag) * (n - last_lag - 1))
     # A short series can look anticorrelated by chance; only a long one may beat independent data.
     floor = covariance[0] / (n - 1) / max(1.0, np.log10(n))

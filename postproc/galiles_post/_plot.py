@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ._compare import open_several, shared_window
 from ._ensemble import RunLike, as_records
-from ._records import PathLike
+from ._records import PathLike, Records
 from ._summary import choose_window
 
 
@@ -29,8 +29,9 @@ def plot(
 
     run = as_records(run)
     window = choose_window([run], start, end)
+    _require_records([run], *window)
     target = run.path / "figures" if folder is None else Path(folder)
-    return draw([run], window, target, format, animate=animate, strict=start is not None)
+    return draw([run], window, target, format, animate=animate)
 
 
 def plot_comparison(
@@ -46,4 +47,14 @@ def plot_comparison(
 
     opened = open_several(runs)
     window = shared_window(opened, start, end)
-    return draw(opened, window, Path(folder), format, animate=False, strict=start is not None)
+    _require_records(opened, *window)
+    return draw(opened, window, Path(folder), format, animate=False)
+
+
+def _require_records(runs: list[Records], start: float, end: float) -> None:
+    """Refuse a window that misses a run altogether; a sparse kind falls back on its latest."""
+    for run in runs:
+        if run.times("series").size:
+            run.means(start, end)
+        elif run.times("profiles").size and start > run.window()[0]:
+            run.profiles(start, end)

@@ -9,20 +9,46 @@ class Quantity(NamedTuple):
     label: str
     unit: str
     factor: float = 1.0  # from SI to `unit`
+    symbol: str = ""  # for an axis, where `label` is the title
 
 
 # The series that describe the flow, in the order in which tables and figures show them.
 HEADLINE = {
-    "ustar": Quantity("friction velocity", "m s-1"),
-    "alpha": Quantity("surface veer", "degree"),
-    "mke": Quantity("mean kinetic energy", "m2 s-2"),
-    "vtke": Quantity("integrated TKE", "m3 s-2"),
-    "vtke_mass": Quantity("mass-weighted TKE", "kg s-2"),
-    "zi": Quantity("inversion height", "m"),
-    "thl_flux": Quantity("surface heat flux", "K m s-1"),
-    "qt_flux": Quantity("surface water flux", "g kg-1 m s-1", 1e3),
-    "lwp": Quantity("liquid water path", "g m-2", 1e3),
-    "cloud_cover": Quantity("cloud cover", "%", 100),
-    "cloud_base": Quantity("cloud base", "m"),
-    "cloud_top": Quantity("cloud top", "m"),
+    "ustar": Quantity("friction velocity", "m s-1", symbol="$u_*$"),
+    "alpha": Quantity("surface veer", "degree", symbol=r"$\alpha$"),
+    "mke": Quantity("mean kinetic energy", "m2 s-2", symbol="MKE"),
+    "vtke": Quantity("integrated TKE", "m3 s-2", symbol="VTKE"),
+    "vtke_mass": Quantity("mass-weighted TKE", "kg s-2", symbol="VTKE"),
+    "zi": Quantity("boundary-layer height", "m", symbol="$z_i$"),
+    "inversion_height": Quantity("inversion height", "m", symbol="$z$"),
+    "thl_flux": Quantity("surface heat flux", "K m s-1", symbol="flux"),
+    "qt_flux": Quantity("surface water flux", "g kg-1 m s-1", 1e3, symbol="flux"),
+    "lwp": Quantity("liquid water path", "g m-2", 1e3, symbol="LWP"),
+    "cloud_cover": Quantity("cloud cover", "%", 100, symbol="cover"),
+    "cloud_base": Quantity("cloud base", "m", symbol="$z$"),
+    "cloud_top": Quantity("cloud top", "m", symbol="$z$"),
+}
+
+# Profiles and fields; labels are Matplotlib mathtext.
+VARIABLES = {
+    "u": Quantity("$u$", "m s-1"),
+    "v": Quantity("$v$", "m s-1"),
+    "w": Quantity("$w$", "m s-1"),
+    "thl": Quantity(r"$\theta_l$", "K"),
+    "qt": Quantity("$q_t$", "g kg-1", 1e3),
+    "ql": Quantity("$q_l$", "g kg-1", 1e3),
+    "e": Quantity("subgrid TKE", "m2 s-2"),
+    "tke": Quantity("resolved TKE", "m2 s-2"),
+    "uu": Quantity(r"$\overline{u'u'}$", "m2 s-2"),
+    "vv": Quantity(r"$\overline{v'v'}$", "m2 s-2"),
+    "ww": Quantity(r"$\overline{w'w'}$", "m2 s-2"),
+    "uw": Quantity(r"$\overline{u'w'}$", "m2 s-2"),
+    "vw": Quantity(r"$\overline{v'w'}$", "m2 s-2"),
+    "wthl": Quantity(r"$\overline{w'\theta_l'}$", "K m s-1"),
+    "wthv": Quantity(r"$\overline{w'\theta_v'}$", "K m s-1"),
+    "wqt": Quantity(r"$\overline{w'q_t'}$", "g kg-1 m s-1", 1e3),
+    "nu_t": Quantity("eddy viscosity", "m2 s-1"),
+    "sgs_coefficient": Quantity("dynamic coefficient", "1"),
+    "cloud_fraction": Quantity("cloud fraction", "%", 100),
+    "lwp": HEADLINE["lwp"],
 }

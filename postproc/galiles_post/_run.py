@@ -243,10 +243,6 @@ class Run(Records):
         self, kind: str, start: float | None, end: float | None
     ) -> tuple[xr.Dataset, Array]:
         with self._open(kind) as data:
-            last = float(data.time[-1])
-            if start is None:
-                begin = float(self.case.get("output.average_start", 0.0))
-                start = begin if begin <= min(last, last if end is None else end) else 0.0
-            end = max(last, start) if end is None else end
+            start, end = _averages.default_window(self.case, float(data.time[-1]), start, end)
             chosen, spans = _averages.select(data, start, end, str(self._file(kind)))
             return chosen.load(), spans

@@ -74,11 +74,11 @@ def format_summary(summary: dict[str, Any]) -> str:
         )
     rows = [("", "", "latest", "mean +/- standard error", "unit")]
     for name, entry in summary["means"].items():
-        label, unit, factor = HEADLINE[name]
+        label, unit, factor, _ = HEADLINE[name]
         mean = with_error(entry["mean"], entry["error"], factor)
         rows.append((name, label, with_error(last[name], None, factor), mean, unit))
     for name, value in summary["layer"].items():
-        label, unit, _ = _LAYER[name]
+        label, unit, *_ = _LAYER[name]
         rows.append((name, label, "", with_error(value, None), "" if unit == "1" else unit))
     if len(rows) > 1:
         lines += ["", "Means from {:g} to {:g} s".format(*summary["window"]), *align(rows)]

@@ -12,7 +12,7 @@ from ._ensemble import Ensemble, RunLike, as_records, members_of
 from ._errors import RunError
 from ._run import require
 
-__all__ = ["frame_difference", "inversion_height", "modified_wavenumber", "section", "skewness"]
+__all__ = ["frame_difference", "modified_wavenumber", "section", "skewness"]
 
 # The weights of differences over 1, 3 and 5 cells (Morinishi et al. 1998).
 _CENTRAL = {
@@ -54,15 +54,6 @@ def modified_wavenumber(
     return np.asarray(value, dtype=complex)
 
 
-def inversion_height(run: RunLike) -> pd.Series:
-    """The height of the least buoyancy flux in each profile record; NaN while none is negative.
-
-    This is the paper's definition; the series `zi` follows the steepest rise of `thl` instead.
-    """
-    flux = as_records(run).history("wthv").iloc[:, 1:-1].fillna(0.0)
-    return flux.idxmin(axis=1).where(flux.min(axis=1) < 0).astype(float).rename("zi")
-
-
 def skewness(run: RunLike, start: float | None = None, end: float | None = None) -> pd.Series:
     """The skewness of w over a window, indexed by height over the least buoyancy flux's."""
     run = as_records(run)
@@ -73,7 +64,8 @@ def skewness(run: RunLike, start: float | None = None, end: float | None = None)
             f"{run.path} has no negative buoyancy flux in this window, so no inversion to scale "
             "with. Choose a later window, or use the profile w_skewness."
         )
-    height = faces.index.to_numpy() / float(faces.wthv.idxmin())
+    z = faces.index.to_numpy()
+    height = z / z[faces.wthv.argmin()]
     values = _averages.skewness(faces.ww.to_numpy(), faces.www.to_numpy())
     return pd.Series(values, index=pd.Index(height, name="z_over_zi"), name="w_skewness")
 

@@ -107,7 +107,7 @@ def kinetic_energy(run: RunLike) -> pd.DataFrame:
     run = as_records(run)
     series, start = run.series, min(run.window()[0], run.times("profiles").max(initial=0.0))
     require(["mke", "vtke"], series, run.path)
-    tke = series.vtke / run.history("rho_face").columns[-1]
+    tke = series.vtke / _height(run)
     turnovers = series.index.to_numpy() * friction_velocity(run, start) / _depth(run)
     return pd.DataFrame(
         {"turnovers": turnovers, "mke": series.mke, "tke": tke, "total": series.mke + tke}
@@ -179,6 +179,9 @@ def spectral_ratio(
     return ratio.dropna(how="all", axis=1)
 
 
+def _height(run: Records) -> float:
+    return float(run.history("rho_face").columns[-1])
+
+
 def _depth(run: Records) -> float:
-    height = float(run.history("rho_face").columns[-1])
-    return height / 2 if run.case.get("top.momentum") == "no_slip" else height
+    return _height(run) / (2 if run.case.get("top.momentum") == "no_slip" else 1)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _case, wall
-from .._averages import slack
+from .._averages import default_window, slack
 from .._ensemble import RunLike, as_records
 from .._errors import RunError
 from .._noise import Array
@@ -82,8 +82,7 @@ def _analyse(
     run = as_records(run)
     case, mean, faces = run.case, run.profiles(start, end), run.profiles(start, end, faces=True)
     times = run.times("profiles")
-    last = times[-1] if end is None else end
-    first = min(case.get("output.average_start", 0.0), last) if start is None else start
+    first, last = default_window(case, times[-1], start, end)
     inside = (times >= first - slack(first)) & (times <= last + slack(last))
     f, geostrophic = _case.coriolis(case), _case.geostrophic_wind(case, times[inside])
     if f == 0 or geostrophic == 0:

@@ -99,7 +99,7 @@ def wind_profile(
     Give `latitude` (degrees) or `coriolis` (1/s), and `viscosity` (m2/s, a smooth surface; that of
     air by default) or `roughness` (m). Columns: `speed`; `veer`, the clockwise turn from the
     surface wind in degrees; `direction`, the anticlockwise angle from G; `u` along G and `v` to its
-    left. The last three of these angles and components mirror south of the equator. `.attrs` holds
+    left. South of the equator `veer`, `direction` and `v` change sign. `.attrs` holds
     `ustar`, `alpha`, `delta`, and `re_d` or `rossby`.
     """
     _require_positive(g, "The geostrophic wind speed (m/s)")
@@ -109,7 +109,7 @@ def wind_profile(
         nu = AIR_VISCOSITY if viscosity is None else viscosity
         _require_positive(nu, "The viscosity (m2/s)")
         name, number = "re_d", g / float(np.sqrt(nu * abs(f) / 2))
-        drag, profile = drag_law(number), universal_profile
+        drag = drag_law(number)
     elif viscosity is None:
         _require_positive(roughness, "The roughness length (m)")
         if z.min() <= roughness:
@@ -118,11 +118,12 @@ def wind_profile(
                 "Give greater heights."
             )
         name, number = "rossby", g / (abs(f) * roughness)
-        drag, profile = rough_drag_law(number), rough_profile
+        drag = rough_drag_law(number)
     else:
         raise RunError("Give viscosity (a smooth surface) or roughness (a rough one), not both.")
     ustar = g * drag.ustar_over_g
     delta, hemisphere = ustar / abs(f), float(np.sign(f))
+    profile = universal_profile if roughness is None else rough_profile
     scaled = profile(number, z / delta).set_axis(pd.Index(z, name="z"))
     wind = pd.DataFrame(
         {

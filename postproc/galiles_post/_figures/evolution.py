@@ -1,0 +1,124 @@
+"""Figures against time."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._ensemble import Ensemble, members_of
+from .._quantities import HEADLINE
+from .._summary import headline_names
+from .style import (
+    COLOURS,
+    Scene,
+    add_title,
+    figure_of,
+    label,
+    length_unit,
+    panels,
+    quantity,
+    time_unit,
+)
+
+
+def series(scene: Scene) -> Figure | None:
+    """The headline series; an ensemble's mean lies in the band of its standard deviation."""
+    if not scene.has("series"):
+        return None
+    tables = [run.series for run in scene.runs]
+    names = [
+        name
+        for name in headline_names(scene.first)
+        if all(name in table for table in tables)
+        and any(table[name].abs().max() > 0 for table in tables)
+        and not (name == "vtke_mass" and "vtke" in tables[0])
+    ]
+    groups = [[name] for name in names if name not in ("cloud_base", "cloud_top")]
+    if heights := [name for name in reversed(names) if [name] not in groups]:
+        groups.append(heights)
+    if not groups:
+        return None
+    size, unit = time_unit(max(table.index[-1] for table in tables))
+    axes = panels(len(groups), 3, (3.7, 2.5))
+    spreads = [run.spread if isinstance(run, Ensemble) else None for run in scene.runs]
+    for ax, group in zip(axes, groups, strict=True):
+        shown = HEADLINE[group[0]]
+        for i, (table, spread) in enumerate(zip(tables, spreads, strict=True)):
+            time = table.index / size
+            for part, name in enumerate(group):
+                style, values = scene.line(i, part), table[name] * shown.factor
+                lone = values.notna() & values.shift(1).isna() & values.shift(-1).isna()
+                ax.plot(time, values, marker=".", markevery=list(lone), **style)
+                if spread is not None:
+                    width = spread[name].reindex(table.index) * shown.factor
+                    ax.fill_between(
+                        time, values - width, values + width, color=style["color"], alpha=0.2, lw=0
+                    )
+        if scene.end > scene.start:
+            ax.axvspan(scene.start / size, scene.end / size, color="0.94", zorder=0)
+        add_title(ax, "cloud top and base" if len(group) > 1 else shown.label)
+        ax.set(xlabel=label("time", unit), ylabel=label(shown.symbol or shown.label, shown.unit))
+        ax.set_xlim(left=min(table.index[0] for table in tables) / size)
+        ax.margins(x=0)
+        _widen_if_constant(ax)
+    bands = "; bands: ±1 standard deviation of the members" * any(s is not None for s in spreads)
+    return scene.finish(figure_of(axes), note=f"grey: averaging window{bands}")
+
+
+def _widen_if_constant(ax: Axes) -> None:
+    """A prescribed value varies by round-off only, which should not fill its panel."""
+    low, high = ax.get_ylim()
+    if high - low < 1e-4 * abs(high):
+        ax.set_ylim(high - 0.1 * abs(high), high + 0.1 * abs(high))
+
+
+def time_height(scene: Scene) -> Figure | None:
+    """How the layer grows: profiles as colours over time and height."""
+    run = scene.first
+    if not scene.single or run.times("profiles").size < 4:
+        return None
+    recorded = run.units
+    wanted = ["u", "thl" if "thl" in recorded else "v", "tke", "cloud_fraction"]
+    tables = {name: run.history(name) for name in wanted if name in recorded}
+    tables = {name: table for name, table in tables.items() if table.abs().max().max() > 0}
+    if not tables:
+        return None
+    axes = panels(len(tables), 2, (5.2, 2.8))
+    faces = run.history("rho_face").columns.to_numpy(dtype=float)
+    (size, unit), (height, height_unit) = time_unit(run.time), length_unit(faces[-1])
+    for ax, (name, table) in zip(axes, tables.items(), strict=True):
+        shown = quantity(name, run)
+        # Each record fills the time since the one before.
+        values = table.to_numpy()[1:].T * shown.factor
+        mesh = ax.pcolormesh(
+            table.index / size, faces / height, values, cmap="viridis", rasterized=True
+        )
+        ax.figure.colorbar(mesh, ax=ax, label=label(shown.label, shown.unit))
+        ax.set(xlabel=label("time", unit), ylabel=label("$z$", height_unit))
+    return scene.finish(figure_of(axes))
+
+
+def towers(scene: Scene) -> Figure | None:
+    """What the first virtual tower measures at three heights."""
+    if not scene.single or scene.first.times("towers").size < 2:
+        return None
+    run = members_of(scene.first)[0]
+    table = run.towers
+    tower = table.xs(table.index[0][0], level="tower")
+    names = [name for name in ("u", "w", "thl", "qt") if name in tower]
+    levels = np.unique(tower.index.get_level_values("z"))
+    heights = np.unique(levels[[0, levels.size // 8, levels.size // 3]])
+    size, unit = time_unit(run.time)
+    axes = panels(len(names), 1, (9.0, 1.9), sharex=True)
+    for ax, name in zip(axes, names, strict=True):
+        shown = quantity(name, run)
+        for colour, z in zip(COLOURS, heights, strict=False):
+            values = tower[name].xs(z, level="z") * shown.factor
+            ax.plot(values.index / size, values, color=colour, lw=1, label=f"$z$ = {z:.4g} m")
+        ax.set_ylabel(label(shown.label, shown.unit))
+    axes[-1].set_xlabel(label("time", unit))
+    figure = figure_of(axes)
+    figure.legend(handles=axes[0].lines, loc="outside lower center", ncols=3)
+    place = f"tower at ({tower.x.iloc[0]:.4g}, {tower.y.iloc[0]:.4g}) m"
+    return scene.finish(figure, note=place)

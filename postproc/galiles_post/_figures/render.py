@@ -1,0 +1,112 @@
+"""A perspective picture of a cloud field, lit by the sun, over a dark sea.
+
+The volume is composited one x-z slab at a time, from the back to the front. The lighting is a
+sketch of multiple scattering: it shows shape and depth, and is no radiative transfer.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from .._noise import Array
+
+# Extinction per kg/kg of liquid water, 3 rho / (2 rho_water r), for droplets of r = 10 um.
+EXTINCTION = 150.0  # 1/m
+
+_SUN = (-0.75, -0.55)  # the sun's horizontal offset per unit of height: left of the viewer, behind
+_SUNLIT, _SHADED = np.array([1.0, 0.99, 0.96]), np.array([0.47, 0.54, 0.66])
+_ZENITH, _HAZE = np.array([0.27, 0.50, 0.82]), np.array([0.80, 0.88, 0.95])
+_SEA = np.array([0.06, 0.25, 0.44])
+
+
+def cloudscape(ql: Array, spacing: tuple[float, float, float], shape: tuple[int, int]) -> Array:
+    """An RGB image of `shape` from periodic `ql` [z, y, x] with cells of `spacing` (dz, dy, dx).
+
+    The view is along y. The domain repeats to the sides and into the haze.
+    """
+    dz, dy, dx = spacing
+    nz, ny, nx = ql.shape
+    rows, columns = shape
+    extinction = (EXTINCTION * ql).astype(np.float32)
+    sun_depth = _depth_towards_sun(extinction, spacing)
+    sky_depth = np.cumsum(extinction[::-1], axis=0)[::-1] * dz - 0.5 * extinction * dz
+    light = 0.75 / (1 + 0.22 * sun_depth[1:]) + 0.35 / (1 + 0.08 * sky_depth)
+
+    cloudy = np.flatnonzero(extinction.any(axis=(1, 2)))
+    top = (cloudy[-1] + 1 if cloudy.size else nz / 2) * dz
+    eye, near = 1.5 * top, 2.2 * top
+    far, focal, horizon = 9 * near, 0.62 * rows * near / eye * 1.35, 0.16 * rows
+    down = (np.arange(rows) + 0.5 - horizon) / focal
+    side = (np.arange(columns) + 0.5 - columns / 2) / focal
+
+    image = _backdrop(down, side, eye, far, sun_depth[0], spacing)
+    distance = far
+    while distance > near:
+        # Far slabs are small in the picture, so they can be thicker.
+        step = max(dy / 3, 2.0 * distance / focal)
+        distance -= step
+        levels = (eye - down * distance) / dz - 0.5
+        seen = np.flatnonzero((levels > 0) & (levels < min(top / dz, nz - 1)))
+        y = distance / dy
+        slab = _along(extinction, np.array([y]), 1, ny)[:, 0]
+        if seen.size == 0 or not slab.any():
+            continue
+        x = side * distance / dx + _stagger(distance, ny * dy) * nx
+        depth = _along(_along(slab, x, 1, nx), levels[seen], 0, nz)
+        slab = _along(light, np.array([y]), 1, ny)[:, 0]
+        hit = np.nonzero(depth > 0)
+        brightness = np.minimum(_along(_along(slab, x, 1, nx), levels[seen], 0, nz)[hit], 1)
+        colour = _hazy(_SHADED + brightness[:, None] * (_SUNLIT - _SHADED), distance / far)
+        fade = min(1.0, 4 * (1 - distance / far), (distance - near) / (0.1 * near))
+        opacity = -np.expm1(-depth[hit] * step * max(fade, 0.0))[:, None]
+        pixels = seen[hit[0]], hit[1]
+        image[pixels] += opacity * (colour - image[pixels])
+    return np.clip(image, 0, 1)
+
+
+def _stagger(distance: Array | float, length: float) -> Array | float:
+    """Looking a little across the grid keeps the copies of a cloud from hiding each other."""
+    return 0.31 * distance / max(length, 1.0) * 0
+
+
+def _along(values: Array, at: Array, axis: int, n: int) -> Array:
+    """Periodic linear interpolation at the fractional indices `at`."""
+    lower = np.floor(at).astype(int)
+    shape = [-1 if i == axis else 1 for i in range(values.ndim)]
+    part = (at - lower).astype(np.float32).reshape(shape)
+    return (1 - part) * values.take(lower % n, axis) + part * values.take((lower + 1) % n, axis)
+
+
+def _depth_towards_sun(extinction: Array, spacing: tuple[float, float, float]) -> Array:
+    """Optical depth to the sun from the ground (level 0) and from each cell."""
+    dz, dy, dx = spacing
+    shift = (-_SUN[1] * dz / dy, -_SUN[0] * dz / dx)
+    path = dz * np.sqrt(1 + _SUN[0] ** 2 + _SUN[1] ** 2)
+    depth = np.zeros((extinction.shape[0] + 1, *extinction.shape[1:]), np.float32)
+    above = np.zeros(extinction.shape[1:], np.float32)
+    for k in range(extinction.shape[0], 0, -1):
+        depth[k] = above + 0.2 * path * extinction[k - 1]
+        above = ndimage.shift(above + path * extinction[k - 1], shift, order=1, mode="grid-wrap")
+    depth[0] = above
+    return depth
+
+
+def _hazy(colour: Array, remoteness: Array | float) -> Array:
+    return _HAZE + (colour - _HAZE) * np.exp(-1.1 * remoteness)
+
+
+def _backdrop(
+    down: Array, side: Array, eye: float, far: float, shadow: Array, spacing: tuple[float, ...]
+) -> Array:
+    """The sky, and the sea with the clouds' shadows."""
+    image = np.empty((down.size, side.size, 3))
+    sky = down <= 0
+    height = (down[sky] / down[0])[:, None, None] ** 0.8
+    image[sky] = _HAZE + 0.7 * height * (_ZENITH - _HAZE)
+    distance = np.broadcast_to((eye / down[~sky])[:, None], ((~sky).sum(), side.size))
+    points = [distance / spacing[1], side * distance / spacing[2]]
+    depth = ndimage.map_coordinates(shadow, points, order=1, mode="grid-wrap")
+    darkness = 0.45 * depth / (depth + 2) * np.clip(1 - distance / far, 0, 1)
+    image[~sky] = _hazy(_SEA * (1 - darkness[..., None]), 0.6 * distance[..., None] / far)
+    return image

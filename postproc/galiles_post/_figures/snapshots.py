@@ -1,0 +1,191 @@
+"""Figures of the instantaneous flow, and their animation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from .. import _case, cross_grid
+from .._averages import slack
+from .._ensemble import members_of
+from .._errors import RunError
+from .._run import Run
+from . import planes
+from .style import Scene, add_title, clock, figure_of, heading, label, panels, quantity
+
+_MOST_FRAMES = 200
+_MOST_PANELS = 6
+
+# A panel: the variable, the plane in display units, and where it lies.
+_View = tuple[str, xr.DataArray, str]
+
+
+def snapshot(scene: Scene) -> Figure | None:
+    """The last slices in the window, or the same cuts through the last 3-D field."""
+    if not scene.single:
+        return None
+    run = members_of(scene.first)[0]
+    if (time := latest(run, "slices", scene.end)) is not None:
+        views = _views(run, run.slices(time, mapping="roll"))
+    elif (time := latest(run, "fields", scene.end)) is not None:
+        views = _views(run, _cuts(run, time))
+    else:
+        return None
+    return _draw(run, time, views, [_colours([view]) for view in views]) if views else None
+
+
+def bubble(scene: Scene) -> Figure | None:
+    """Sections through a rising bubble at up to six times, with the cloud's outline."""
+    run = members_of(scene.first)[0]
+    times = run.times("fields")
+    if not scene.single or not run.case.get("initial.bubble_radius") or times.size == 0:
+        return None
+    sections = [cross_grid.section(run, time) for time in _spread(times, 6)]
+    name = next((name for name in ("qt", "thl") if name in sections[0]), None)
+    if name is None:
+        return None
+    shown = quantity(name, run)
+    limits = {"vmin": sections[0][name].min(), "vmax": sections[0][name].max()}
+    limits = {key: shown.factor * value for key, value in limits.items()}
+    width, height = planes.extent(sections[0][name], run)
+    axes = panels(len(sections), 3, (3.6, 0.8 + 2.8 * float(np.clip(height / width, 0.3, 2))))
+    for ax, section in zip(axes, sections, strict=True):
+        cmap = "YlGnBu" if name == "qt" else "inferno"
+        mesh = planes.show(ax, section[name] * shown.factor, run, cmap=cmap, **limits)
+        if "ql" in section:
+            planes.outline_cloud(ax, section.ql, run)
+        add_title(ax, f"{clock(float(section.time))}, $y$ = {float(section.y):.0f} m")
+    figure = figure_of(axes)
+    figure.colorbar(mesh, ax=axes, label=label(shown.label, shown.unit), shrink=0.7)
+    return scene.finish(figure, note="outline: cloud" if "ql" in sections[0] else "")
+
+
+def require_slices(run: Run) -> None:
+    if run.times("slices").size < 2:
+        raise RunError(
+            f"{run.path} has fewer than two records of slices, so there is nothing to animate. "
+            "Run the case with output.slice_interval above 0, or wait for more."
+        )
+
+
+def animate(run: Run, path: Path) -> Path:
+    """A GIF of the slices over the ground, with fixed colours."""
+    times = _spread(run.times("slices"), _MOST_FRAMES)
+
+    def views_at(time: float) -> list[_View]:
+        return _views(run, run.slices(time, mapping="roll"))
+
+    probes = [views_at(time) for time in _spread(times[1:], 8)]
+    if not probes[0]:
+        raise RunError(f"{run.path} has no slices to animate. Set output.slice_z or slice_y.")
+    colours = [_colours(list(views)) for views in zip(*probes, strict=True)]
+    figure = _draw(run, times[-1], probes[-1], colours)
+    figure.set_dpi(80)
+    canvas, axes = FigureCanvasAgg(figure), list(figure.axes)
+    canvas.draw()
+    figure.set_layout_engine("none")
+
+    def frames() -> Iterator[Image.Image]:
+        for time in times:
+            for ax, (_, plane, place), style in zip(axes, views_at(time), colours, strict=True):
+                ax.collections[0].remove()
+                planes.show(ax, plane, run, **style)
+                ax.set_title(f"{ax.get_title('left')[:3]} {place}" if len(axes) > 1 else place)
+            figure.suptitle(f"{heading(run)}; {clock(time)}", wrap=True)
+            canvas.draw()
+            yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+    images = frames()
+    next(images).save(path, save_all=True, append_images=images, duration=120, loop=0)
+    return path
+
+
+def latest(run: Run, kind: str, end: float) -> float | None:
+    times = run.times(kind)
+    times = times[times <= end + max(slack(end), 1e-6)]
+    return float(times[-1]) if times.size else None
+
+
+def _spread(times: np.ndarray, most: int) -> np.ndarray:
+    """At most `most` evenly spaced times, ending with the last."""
+    return times[::-1][:: -(-times.size // most)][::-1]
+
+
+def _cuts(run: Run, time: float) -> xr.Dataset:
+    """A low horizontal plane and the liveliest section of a 3-D field, named as slices are."""
+    fields, section = run.fields(time, mapping="roll"), cross_grid.section(run, time)
+    cuts = {}
+    for name, field in fields.data_vars.items():
+        z, y = str(field.dims[0]), str(field.dims[1])
+        level = field.isel({z: max(field.sizes[z] // 10, 1)})
+        cuts[f"{name}_xy"] = level.reset_coords(drop=True).expand_dims(
+            {f"z_{name}": [float(level[z])]}
+        )
+        cuts[f"{name}_xz"] = (
+            section[name].reset_coords(drop=True).expand_dims({f"y_{name}": [float(section[y])]})
+        )
+    return xr.Dataset(cuts)
+
+
+def _views(run: Run, data: xr.Dataset) -> list[_View]:
+    """The most telling planes: for each variable a horizontal one and a vertical one."""
+    order = ["u", "w"] if _case.is_neutral(run.case) else ["w", "qt", "thl", "u"]
+    recorded = list(dict.fromkeys(str(key).split("_")[0] for key in data if "_" in str(key)))
+    names = ([name for name in order if name in recorded] or recorded)[:2]
+    views = []
+    for kinds in (["xy"], ["xz", "yz"]):
+        for name in names:
+            for kind in [kind for kind in kinds if f"{name}_{kind}" in data][:1]:
+                stack = data[f"{name}_{kind}"]
+                normal = next(d for d in map(str, stack.dims) if d[0] not in kind)
+                plane = stack.isel({normal: 0}) * quantity(name, run).factor
+                place = f"${normal[0]}$ = {float(stack[normal][0]):.4g} m"
+                # Horizontal planes show the eddies best without their mean.
+                if kind == "xy" and name in ("u", "v", "thl", "qt"):
+                    views.append((f"{name}'", plane - plane.mean(), place))
+                else:
+                    views.append((name, plane, place))
+    if "lwp" in data:
+        views.insert(0, ("lwp", data.lwp * quantity("lwp", run).factor, "from above"))
+    return views[:_MOST_PANELS]
+
+
+def _colours(views: list[_View]) -> dict[str, Any]:
+    """One colour scale for the same panel at several times."""
+    name = views[0][0]
+    values = np.nan_to_num(np.concatenate([plane.values.ravel() for _, plane, _ in views]))
+    if name == "w" or name.endswith("'"):
+        limit = np.percentile(np.abs(values), 99.8) or 1.0
+        return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    if name in ("lwp", "ql"):
+        cloudy = values[values > 0]
+        return {
+            "cmap": "Blues_r",
+            "vmin": 0,
+            "vmax": np.percentile(cloudy, 95) if cloudy.size else 1,
+        }
+    cmap = {"qt": "YlGnBu", "thl": "inferno"}.get(name, "viridis")
+    return {"cmap": cmap, "vmin": values.min(), "vmax": values.max()}
+
+
+def _draw(run: Run, time: float, views: list[_View], colours: list[dict[str, Any]]) -> Figure:
+    columns = 3 if len(views) > 4 else 2
+    shapes = [planes.extent(plane, run) for _, plane, _ in views]
+    heights = [0.8 + 3.3 * float(np.clip(height / width, 0.3, 2)) for width, height in shapes]
+    rows = [max(heights[i : i + columns]) for i in range(0, len(views), columns)]
+    axes = panels(len(views), columns, (5.0, float(np.mean(rows))), height_ratios=rows)
+    for ax, (name, plane, place), style in zip(axes, views, colours, strict=True):
+        shown = quantity(name.rstrip("'"), run)
+        text = shown.label + (" − plane mean" if name.endswith("'") else "")
+        planes.colour_bar(ax, planes.show(ax, plane, run, **style), label(text, shown.unit))
+        add_title(ax, place)
+    figure = figure_of(axes)
+    figure.suptitle(f"{heading(run)}; {clock(time)}", wrap=True)
+    return figure

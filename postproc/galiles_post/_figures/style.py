@@ -1,0 +1,152 @@
+"""The look that all figures share, and the runs and window that they show."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from .. import _case
+from .._averages import slack
+from .._compare import labels
+from .._quantities import VARIABLES, Quantity
+from .._records import Records
+
+# Okabe and Ito's palette, which stays distinct under every common colour-vision deficiency.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+DASHES = ("-", "--", "-.", ":")
+GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 0.9, "linestyle": (0, (1, 1.5)), "zorder": 1}
+
+RC: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": True,
+    "figure.titlesize": 11,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.5,
+    "savefig.dpi": 150,
+    "pdf.fonttype": 42,
+}
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The runs in a figure, the first being the reference, and the window of their means."""
+
+    runs: list[Records]
+    start: float
+    end: float
+
+    @property
+    def first(self) -> Records:
+        return self.runs[0]
+
+    @property
+    def single(self) -> bool:
+        return len(self.runs) == 1
+
+    def has(self, kind: str) -> bool:
+        return all(run.times(kind).size for run in self.runs)
+
+    def window(self, kind: str) -> tuple[float, float]:
+        """The window, stretched where a run has no record of this kind inside it."""
+        start, end = self.start, self.end
+        for run in self.runs:
+            times = run.times(kind)
+            end = max(end, float(times[0]))
+            start = min(start, float(times[times <= end + slack(end)][-1]))
+        return start, end
+
+    def line(self, run: int, part: int = 0) -> dict[str, Any]:
+        """Colour tells runs apart, or a single run's curves; dashes always tell curves apart."""
+        colour = COLOURS[(part if self.single else run) % len(COLOURS)]
+        return {"color": colour, "linestyle": DASHES[(part + run // len(COLOURS)) % len(DASHES)]}
+
+    def finish(self, figure: Figure, kind: str | None = None, note: str = "") -> Figure:
+        """Add the title, with the window of `kind`, and the legend of runs."""
+        parts = [heading(self.first)] if self.single else []
+        if kind:
+            start, end = self.window(kind)
+            size, unit = time_unit(end)
+            parts.append(f"mean from {start / size:.3g} to {end / size:.3g} {unit}")
+        title = "; ".join([*parts, note] if note else parts)
+        if title:
+            figure.suptitle(title, wrap=True)
+        if not self.single:
+            handles = [Line2D([], [], **self.line(i)) for i in range(len(self.runs))]
+            # Matplotlib hides a label that starts with an underscore.
+            names = [" " + verbatim(name) for name in labels(self.runs)]
+            figure.legend(handles, names, loc="outside lower center", ncols=min(len(names), 4))
+        return figure
+
+
+def panels(count: int, columns: int, size: tuple[float, float], **share: Any) -> list[Axes]:
+    """A new figure with `count` lettered panels of `size` inches, in balanced rows."""
+    rows = -(-count // columns)
+    columns = -(-count // rows)
+    width = max(columns * size[0], 6.5)
+    figure = Figure(figsize=(width, rows * size[1] + 0.5), layout="constrained")
+    grid = list(np.ravel(figure.subplots(rows, columns, squeeze=False, **share)))
+    for spare in grid[count:]:
+        spare.remove()
+    for letter, ax in zip("abcdefghijklmnopqrstuvwxyz", grid[:count], strict=False):
+        ax.set_title(f"({letter})" if count > 1 else "")
+    return grid[:count]
+
+
+def figure_of(axes: list[Axes]) -> Figure:
+    figure = axes[0].figure
+    assert isinstance(figure, Figure)
+    return figure
+
+
+def add_title(ax: Axes, text: str) -> None:
+    ax.set_title(f"{ax.get_title('left')} {text}".strip())
+
+
+def heading(run: Records) -> str:
+    return f"{verbatim(run.path.absolute().name)}: {_case.describe(run.case).replace(' x ', '×')}"
+
+
+def verbatim(text: str) -> str:
+    """Keep a folder's name from being read as mathtext."""
+    return text.replace("$", r"\$")
+
+
+def quantity(name: str, run: Records) -> Quantity:
+    shown = VARIABLES.get(name, Quantity(name, "1"))
+    if run.case.get("physics.thermo") == "dry":
+        return shown._replace(label=shown.label.replace("theta_l", "theta"))
+    return shown
+
+
+def label(text: str, unit: str) -> str:
+    """An axis label, with a unit such as "m2 s-2" set in superscripts."""
+    pretty = re.sub(r"-?\d+", lambda power: power[0].translate(_SUPERSCRIPTS), unit)
+    return text if unit == "1" else f"{text} ({'°' if unit == 'degree' else pretty})"
+
+
+def time_unit(span: float) -> tuple[float, str]:
+    return (3600.0, "h") if span >= 7200 else (60.0, "min") if span >= 600 else (1.0, "s")
+
+
+def length_unit(span: float) -> tuple[float, str]:
+    return (1000.0, "km") if span >= 2000 else (1.0, "m")
+
+
+def clock(time: float) -> str:
+    size, unit = time_unit(time)
+    return f"$t$ = {time / size:.4g} {unit}"
