@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from galiles import _checkpoint
 from galiles._changes import changed_keys
-from galiles._folder import RunFolder, checkpoints_in, run_files
+from galiles._folder import CASE_FILE, RunFolder, checkpoints_in, run_files
 from galiles._output.ranks import on_root
 
 if TYPE_CHECKING:
@@ -78,10 +78,14 @@ class Archive:
 def _rewind(folder: RunFolder, origin: Origin) -> None:
     """Set aside the checkpoints that come after the origin's; without one, the whole run."""
     if origin.checkpoint is None or origin.saved is None:
-        folder.set_aside(run_files(folder.path))
+        # The namelist stays, or a kill just now would leave nothing to restart from.
+        files = run_files(folder.path)
+        namelist = [path for path in files if path.name == CASE_FILE]
+        folder.set_aside([path for path in files if path not in namelist], copied=namelist)
         return
     own = folder.checkpoint_path(origin.checkpoint.step)
     later = [path for path in checkpoints_in(folder.path) if path.name > own.name]
     # The restart rewrites its checkpoint with the changes. Only a longer run is worth no copy.
     changed = set(changed_keys(origin.saved, origin.case)) - {"time.end_time", "time.wall_limit"}
-    folder.set_aside(later, copied=[own] if changed and own.exists() else [])
+    # Newest first: after a kill half way, what remains is still an unbroken history.
+    folder.set_aside(later[::-1], copied=[own] if changed and own.exists() else [])

@@ -7,7 +7,7 @@ import fcntl
 import os
 import shutil
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -90,17 +90,18 @@ class RunFolder:
             path.unlink()
         self._log.truncate(0)
 
-    def set_aside(self, moved: Iterable[Path], copied: Iterable[Path] = ()) -> None:
+    def set_aside(self, moved: Sequence[Path], copied: Sequence[Path] = ()) -> None:
         """Keep files that are being superseded, under their names, in a new numbered folder."""
-        # Newest first: after a kill half way, what remains is still an unbroken history.
-        actions = [(path, os.replace) for path in reversed(list(moved))]
-        actions += [(path, _link) for path in copied]
-        if actions:
-            home = superseded_folder(self.path)
-            for path, action in actions:
-                target = home / path.relative_to(self.path)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                action(path, target)
+        if not moved and not copied:
+            return
+        home = superseded_folder(self.path)
+        for path in (*moved, *copied):
+            target = home / path.relative_to(self.path)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if path in copied:
+                _link(path, target)
+            else:
+                path.replace(target)
 
     def write_case(self, case: Case) -> None:
         draft = self.path / f"{CASE_FILE}.part"

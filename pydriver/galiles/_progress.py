@@ -101,7 +101,7 @@ class Display:
         left = clock(meter.seconds_left(now, end))
         with suppress(OSError):
             if not self._bar.task_ids:
-                self._bar.add_task(text, total=end, completed=now, left=left)
+                self._bar.add_task(text, total=end, left=left)
                 self._bar.start()
             task = self._bar.task_ids[0]
             self._bar.update(task, description=text, total=end, completed=now, left=left)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from galiles._cli.describe import grid_text, load_case, table
+from galiles._cli.planning import grid_text, load_case, table
 from galiles._core import Core
 from galiles._mpi import MPI
 from galiles._output.ranks import on_root

@@ -87,7 +87,7 @@ def launch(args: Namespace, words: list[str]) -> int:
 
 def _refuse_impossible_layout(args: Namespace) -> None:
     """Spare the machine a crowd of processes that would only report an error."""
-    from galiles._cli.describe import load_case
+    from galiles._cli.planning import load_case
     from galiles._layout import choose
 
     choose(load_case(args), args.ranks)

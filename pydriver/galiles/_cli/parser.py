@@ -56,14 +56,14 @@ def parse(words: Sequence[str]) -> Namespace:
 
 
 def _add_case_commands(add: AddCommand) -> None:
-    add("cases", "describe", "list the shipped cases")
+    add("cases", "planning", "list the shipped cases")
 
-    new = add("new", "describe", "write a commented namelist to start from")
+    new = add("new", "planning", "write a commented namelist to start from")
     _case(new)
     new.add_argument("file", metavar="FILE", type=_path, help="the namelist to write")
     _flag(new, "--force", "replace FILE if it exists")
 
-    check = add("check", "describe", "validate a case; show its grid, pencils, memory and step")
+    check = add("check", "planning", "validate a case; show its grid, pencils, memory and step")
     _case(check)
     _ranks(check, "the number of ranks to plan for")
 

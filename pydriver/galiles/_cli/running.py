@@ -10,7 +10,7 @@ from pathlib import Path
 
 from galiles._case import Case
 from galiles._case.problems import printable
-from galiles._cli.describe import grid_text, load_case, warn_of_unused_keys
+from galiles._cli.planning import grid_text, load_case, warn_of_unused_keys
 from galiles._mpi import MPI
 from galiles._output.ranks import on_root
 from galiles._progress import clock, say

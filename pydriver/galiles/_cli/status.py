@@ -10,7 +10,7 @@ from galiles._stops import STOPPED_STATUS, Stopped
 BAD_INPUT, BLOW_UP, IO_FAILURE, INTERRUPTED = 2, 3, 4, 130
 
 _STATUSES = {CaseError: BAD_INPUT, BlowUp: BLOW_UP, OSError: IO_FAILURE, Stopped: STOPPED_STATUS}
-EXPECTED = tuple(_STATUSES)
+EXPECTED: tuple[type[BaseException], ...] = tuple(_STATUSES)
 
 _MAKE_ROOM = "Free some space; a run then continues with `galiles restart`."
 _GET_ACCESS = "Choose another place, or change its permissions."
