@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
 from ._errors import RunError
+from ._noise import Array
 
 FORMAT_VERSION = 1
 
@@ -24,31 +26,37 @@ INTERVAL_KEYS = {
 }
 
 
-def open_lazily(path: Path) -> xr.Dataset:
-    """The complete records of a file; values are read when they are used."""
+def record_times(path: Path) -> Array:
+    """The times of the complete records in a file."""
     try:
-        whole = xr.open_dataset(
-            path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
-        )
-    except (OSError, ValueError) as error:
+        with netCDF4.Dataset(path) as file:
+            file.set_auto_mask(False)
+            version = getattr(file, "format_version", None)
+            time = file["time"][:] if "time" in file.variables else None
+    except (OSError, RuntimeError) as error:
         raise RunError(
             f"{path} cannot be read as netCDF ({error}). If the run has just started, try again; "
             "otherwise restore the file."
         ) from None
-    version = whole.attrs.get("format_version")
-    if version is None or "time" not in whole.coords:
-        whole.close()
+    if version is None or time is None:
         raise RunError(f"{path} was not written by galiles. Give the folder of a galiles run.")
     if version > FORMAT_VERSION:
-        whole.close()
         raise RunError(
             f"{path} has format version {version}, and this galiles reads up to {FORMAT_VERSION}. "
             "Upgrade galiles."
         )
     # A write that was cut short leaves a last time that is missing, a fill value or zero.
-    time = whole.time.values
     sound = (np.abs(time) < 1e30) & (np.diff(time, prepend=-np.inf) > 0)
-    data = whole.isel(time=slice(int(np.logical_and.accumulate(sound).sum())))
+    return time[np.logical_and.accumulate(sound)]
+
+
+def open_lazily(path: Path) -> xr.Dataset:
+    """The complete records of a file; values are read when they are used."""
+    count = record_times(path).size
+    whole = xr.open_dataset(
+        path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
+    )
+    data = whole.isel(time=slice(count))
     data.set_close(whole.close)
     return data
 

@@ -104,8 +104,7 @@ class Run(Records):
             return np.array(list(_files.field_files(self.path)), dtype=float)
         if not self._file(kind).is_file():
             return np.empty(0)
-        with _files.opened(self._file(kind)) as data:
-            return data.time.values
+        return _files.record_times(self._file(kind))
 
     @property
     def series(self) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from .._run import Run
 from . import planes
 from .render import cloudscape
 from .snapshots import latest
-from .style import Scene, clock, label
+from .style import Scene, clock, label, quantity
 
 _MOST_COLUMNS = 384  # each way; a larger field is thinned, as the picture cannot show more
 _SEA_TO_CLOUD = LinearSegmentedColormap.from_list("sea", ["#123f6d", "#7fa3c6", "#ffffff"])
@@ -40,24 +40,35 @@ def clouds(scene: Scene) -> Figure | None:
     cloud_top = float(ql.z[(ql > planes.CLOUD_EDGE).any(("y", "x"))][-1])
     top = min(faces[-1], 1.3 * cloud_top)
 
-    figure = Figure(figsize=(11, 8.2), layout="constrained")
-    upper, lower = figure.subfigures(2, 1, height_ratios=[1.15, 1])
-    view = upper.subplots()
-    above, side = lower.subplots(1, 2, width_ratios=[1, 1.75])
-    view.imshow(_picture(ql, run, top), aspect="auto")
+    # Sections stand beside the map if they are tall, and above each other if they are flat.
+    tall = top > 0.55 * run.case["grid.lx"]
+    figure = Figure(figsize=(12, 8.1 if tall else 9.2), layout="constrained")
+    halves = figure.add_gridspec(2, 1, height_ratios=[4.4, 3.3 if tall else 4.4])
+    view = figure.add_subfigure(halves[0]).add_subplot()
+    view.imshow(_picture(ql, run, top), aspect="auto", interpolation="bicubic")
     view.set_axis_off()
-    view.set_title("(a) the cloud field, with the periodic domain repeated to the horizon")
+    view.set_title("(a) the cloud field, with the periodic domain repeated into the distance")
+    mosaic, widths = ("bcd", [1, 1, 1]) if tall else ("bc;bd", [1, 1.45])
+    axes = figure.add_subfigure(halves[1]).subplot_mosaic(mosaic, width_ratios=widths)
     section = cross_grid.section(run, time)
-    _from_above(above, ql, np.diff(faces), run, float(section.y))
-    _section(side, section, run, top)
+    _from_above(axes["b"], ql, np.diff(faces), run, float(section.y))
+    for letter, name, title in (("c", "qt", "total water"), ("d", "w", "vertical velocity")):
+        if name in section:
+            _section(axes[letter], section, name, run, top)
+            axes[letter].set_box_aspect(1.0 if tall else None)
+            axes[letter].set_title(f"({letter}) {title} and cloud")
+        else:
+            axes[letter].remove()
     return scene.finish(figure, note=clock(time))
 
 
-def _picture(ql: xr.DataArray, run: Run, top: float) -> Array:
+def _picture(ql: xr.DataArray, run: Run, top: float) -> np.ndarray:
     dy, dx = (run.case[f"grid.l{x}"] / ql.sizes[x] for x in "yx")
     dz = max(float(np.median(np.diff(ql.z))), top / 200)
-    level = ql.interp(z=np.arange(dz / 2, top + dz, dz), kwargs={"fill_value": 0.0})
-    return cloudscape(level.values, (dz, dy, dx), (600, 1600))
+    even = ql.interp(z=np.arange(dz / 2, top + dz, dz), kwargs={"fill_value": 0.0})
+    # More pixels than the grid has detail for would only cost time.
+    rows = int(np.clip(10 * max(ql.shape[1:]), 120, 640))
+    return cloudscape(even.values, (dz, dy, dx), (rows, int(2.75 * rows)))
 
 
 def _from_above(ax: Axes, ql: xr.DataArray, dz: Array, run: Run, y: float) -> None:
@@ -69,29 +80,23 @@ def _from_above(ax: Axes, ql: xr.DataArray, dz: Array, run: Run, y: float) -> No
         path = (ql * (1e3 * dz)[:, None, None]).sum("z")
         text = label(r"$\int q_l\,\mathrm{d}z$", "g kg-1 m")
     norm = PowerNorm(0.4, 0, float(path.max()))
-    planes.colour_bar(ax, planes.show(ax, path, run, cmap=_SEA_TO_CLOUD, norm=norm), text)
+    planes.colour_bar(
+        ax, planes.show(ax, path, run, cmap=_SEA_TO_CLOUD, norm=norm, shading="gouraud"), text
+    )
     ax.axhline(y / planes.unit_of(run)[0], color="#E69F00", lw=1, ls="--")
-    ax.set_title("(b) from above; dashed: the section")
+    ax.set_title("(b) from above, with the section's line")
 
 
-def _section(ax: Axes, section: xr.Dataset, run: Run, top: float) -> None:
-    size = planes.unit_of(run)[0]
-    section = section.sel(z=slice(None, section.z[section.z <= top][-1] + top / 10))
-    name = "qt" if "qt" in section else "ql"
-    across, up, values = planes.padded(1e3 * section[name], run)
-    mesh = planes.show(ax, 1e3 * section[name], run, cmap=_AIR)
-    ax.pcolormesh(across / size, up / size, values, cmap=_AIR, shading="gouraud", rasterized=True)
-    planes.colour_bar(ax, mesh, label(f"$q_{name[1]}$", "g kg-1"))
-    across, up, liquid = planes.padded(section.ql, run)
-    ax.contourf(across / size, up / size, liquid, [planes.CLOUD_EDGE, 1.0], colors="w", alpha=0.85)
-    planes.outline_cloud(ax, section.ql, run, "0.25")
-    title = "(c) section: total water, cloud in white"
-    if "w" in section:
-        across, up, w = planes.padded(section.w, run)
-        strength = max(round(float(w.max()) / 3, 1), 0.1)
-        if w.max() > strength:
-            ax.contour(across / size, up / size, w, [strength], colors="#D55E00", linewidths=1.0)
-            title = f"(c) section: cloud in white, $w$ > {strength:g} m s⁻¹ in orange"
+def _section(ax: Axes, section: xr.Dataset, name: str, run: Run, top: float) -> None:
+    size, shown = planes.unit_of(run)[0], quantity(name, run)
+    plane = section[name] * shown.factor
+    plane = plane[: int(np.searchsorted(plane[plane.dims[0]], top)) + 2]
+    limit = float(abs(plane).max()) or 1.0
+    colours = {"cmap": _AIR} if name == "qt" else {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    mesh = planes.show(ax, plane, run, shading="gouraud", **colours)
+    planes.colour_bar(ax, mesh, label(shown.label, shown.unit))
+    if name == "qt":
+        across, up, liquid = planes.padded(section.ql, run)
+        ax.contourf(across / size, up / size, liquid, [planes.CLOUD_EDGE, 1.0], colors="white")
+    planes.outline_cloud(ax, section.ql, run, "0.2")
     ax.set_ylim(0, top / size)
-    ax.set_box_aspect(float(np.clip(top / run.case["grid.lx"], 0.45, 1.2)))
-    ax.set_title(title)

@@ -17,7 +17,7 @@ CLOUD_EDGE = 1e-5  # kg/kg of liquid water, as for the cloud cover
 
 
 def padded(plane: xr.DataArray, run: Run) -> tuple[Array, Array, Array]:
-    """Columns, rows and values of a 2-D plane, with one periodic cell more at horizontal ends."""
+    """Columns, rows and values of a 2-D plane, with a cell more beyond the sides and ground."""
     values, positions = plane.values, []
     for axis, dim in enumerate(map(str, plane.dims)):
         points = plane[dim].values
@@ -25,6 +25,9 @@ def padded(plane: xr.DataArray, run: Run) -> tuple[Array, Array, Array]:
             length = run.case[f"grid.l{dim[0]}"]
             points = np.concatenate([points[-1:] - length, points, points[:1] + length])
             values = np.take(values, np.arange(-1, points.size - 1), axis=axis, mode="wrap")
+        elif dim == "z":
+            points = np.concatenate([-points[:1], points])
+            values = np.concatenate([values[:1], values])
         positions.append(points)
     return positions[1], positions[0], values
 
@@ -46,7 +49,7 @@ def unit_of(run: Run) -> tuple[float, str]:
 
 
 def show(ax: Axes, plane: xr.DataArray, run: Run, **colours: Any) -> QuadMesh:
-    """Colour a plane cell by cell, over the ground; to scale unless it is very flat or tall."""
+    """Colour a plane over the ground; to scale unless it is very flat or tall."""
     (size, unit), (width, height) = unit_of(run), extent(plane, run)
     across, up, values = padded(plane, run)
     mesh = ax.pcolormesh(across / size, up / size, values, rasterized=True, **colours)

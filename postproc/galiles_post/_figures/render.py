@@ -7,14 +7,15 @@ sketch of multiple scattering: it shows shape and depth, and is no radiative tra
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
-from .._noise import Array
+Array = NDArray[np.floating]
 
 # Extinction per kg/kg of liquid water, 3 rho / (2 rho_water r), for droplets of r = 10 um.
 EXTINCTION = 150.0  # 1/m
 
-_SUN = (-0.75, -0.55)  # the sun's horizontal offset per unit of height: left of the viewer, behind
+_SUN = (-1.0, -0.35)  # the sun's horizontal offset per unit of height: left of the viewer, behind
 _SUNLIT, _SHADED = np.array([1.0, 0.99, 0.96]), np.array([0.47, 0.54, 0.66])
 _ZENITH, _HAZE = np.array([0.27, 0.50, 0.82]), np.array([0.80, 0.88, 0.95])
 _SEA = np.array([0.06, 0.25, 0.44])
@@ -23,56 +24,49 @@ _SEA = np.array([0.06, 0.25, 0.44])
 def cloudscape(ql: Array, spacing: tuple[float, float, float], shape: tuple[int, int]) -> Array:
     """An RGB image of `shape` from periodic `ql` [z, y, x] with cells of `spacing` (dz, dy, dx).
 
-    The view is along y. The domain repeats to the sides and into the haze.
+    The view is along y, from a little above the clouds. The domain repeats into the haze.
     """
     dz, dy, dx = spacing
-    nz, ny, nx = ql.shape
     rows, columns = shape
     extinction = (EXTINCTION * ql).astype(np.float32)
     sun_depth = _depth_towards_sun(extinction, spacing)
-    sky_depth = np.cumsum(extinction[::-1], axis=0)[::-1] * dz - 0.5 * extinction * dz
-    light = 0.75 / (1 + 0.22 * sun_depth[1:]) + 0.35 / (1 + 0.08 * sky_depth)
+    sky_depth = (np.cumsum(extinction[::-1], axis=0)[::-1] - 0.5 * extinction) * dz
+    light = 0.85 / (1 + 0.4 * sun_depth[1:]) + 0.3 / (1 + 0.1 * sky_depth)
 
     cloudy = np.flatnonzero(extinction.any(axis=(1, 2)))
-    top = (cloudy[-1] + 1 if cloudy.size else nz / 2) * dz
-    eye, near = 1.5 * top, 2.2 * top
-    far, focal, horizon = 9 * near, 0.62 * rows * near / eye * 1.35, 0.16 * rows
-    down = (np.arange(rows) + 0.5 - horizon) / focal
+    lowest, highest = (cloudy[0], cloudy[-1]) if cloudy.size else (0, len(ql) // 2)
+    eye = 1.4 * (highest + 1) * dz
+    near, far, focal = 1.5 * eye, 11 * eye, 1.5 * rows
+    down = (np.arange(rows) + 0.5 - 0.14 * rows) / focal
     side = (np.arange(columns) + 0.5 - columns / 2) / focal
 
-    image = _backdrop(down, side, eye, far, sun_depth[0], spacing)
+    image = _backdrop(down, side, eye, far, sun_depth[0], spacing).astype(np.float32)
     distance = far
     while distance > near:
         # Far slabs are small in the picture, so they can be thicker.
-        step = max(dy / 3, 2.0 * distance / focal)
+        step = max(min(dy, 4 * dz) / 3, 5 * distance / focal)
         distance -= step
         levels = (eye - down * distance) / dz - 0.5
-        seen = np.flatnonzero((levels > 0) & (levels < min(top / dz, nz - 1)))
-        y = distance / dy
-        slab = _along(extinction, np.array([y]), 1, ny)[:, 0]
-        if seen.size == 0 or not slab.any():
-            continue
-        x = side * distance / dx + _stagger(distance, ny * dy) * nx
-        depth = _along(_along(slab, x, 1, nx), levels[seen], 0, nz)
-        slab = _along(light, np.array([y]), 1, ny)[:, 0]
-        hit = np.nonzero(depth > 0)
-        brightness = np.minimum(_along(_along(slab, x, 1, nx), levels[seen], 0, nz)[hit], 1)
-        colour = _hazy(_SHADED + brightness[:, None] * (_SUNLIT - _SHADED), distance / far)
-        fade = min(1.0, 4 * (1 - distance / far), (distance - near) / (0.1 * near))
-        opacity = -np.expm1(-depth[hit] * step * max(fade, 0.0))[:, None]
-        pixels = seen[hit[0]], hit[1]
-        image[pixels] += opacity * (colour - image[pixels])
+        seen = np.flatnonzero((levels > lowest - 1) & (levels < highest + 1))
+        levels = np.clip(levels[seen], 0, len(ql) - 1)
+        y, x = np.array([distance / dy]), side * distance / dx
+        slab = _along(extinction, y, 1)[:, 0]
+        covered = np.flatnonzero(_along(slab.max(axis=0), x, 0))
+        depth = _along(_along(slab, levels, 0), x[covered], 1)
+        hit = np.nonzero(depth)
+        brightness = _along(_along(_along(light, y, 1)[:, 0], levels, 0), x[covered], 1)[hit]
+        colour = _SHADED + np.minimum(brightness, 1)[:, None] * (_SUNLIT - _SHADED)
+        fade = np.clip(min(3 * (1 - distance / far), 10 * (distance / near - 1)), 0, 1)
+        opacity = -np.expm1(-depth[hit] * step * fade)[:, None]
+        pixels = seen[hit[0]], covered[hit[1]]
+        behind = image[pixels]
+        image[pixels] = behind + opacity * (_hazy(colour, distance / far) - behind)
     return np.clip(image, 0, 1)
 
 
-def _stagger(distance: Array | float, length: float) -> Array | float:
-    """Looking a little across the grid keeps the copies of a cloud from hiding each other."""
-    return 0.31 * distance / max(length, 1.0) * 0
-
-
-def _along(values: Array, at: Array, axis: int, n: int) -> Array:
+def _along(values: Array, at: Array, axis: int) -> Array:
     """Periodic linear interpolation at the fractional indices `at`."""
-    lower = np.floor(at).astype(int)
+    lower, n = np.floor(at).astype(int), values.shape[axis]
     shape = [-1 if i == axis else 1 for i in range(values.ndim)]
     part = (at - lower).astype(np.float32).reshape(shape)
     return (1 - part) * values.take(lower % n, axis) + part * values.take((lower + 1) % n, axis)

@@ -32,6 +32,8 @@ RC: dict[Any, Any] = {
     "axes.formatter.limits": (-3, 5),
     "axes.formatter.use_mathtext": True,
     "figure.titlesize": 11,
+    "figure.constrained_layout.w_pad": 0.1,
+    "figure.constrained_layout.h_pad": 0.07,
     "legend.frameon": False,
     "legend.fontsize": 9,
     "lines.linewidth": 1.5,
