@@ -1,0 +1,196 @@
+!> What the dynamic closures share: test filters and the contractions of Germano's identity.
+module galiles_germano
+  use galiles_closure, only: closure
+  use galiles_constants, only: dp, wp
+  use galiles_fields, only: aligned, copy_out
+  use galiles_filters, only: transfer_function
+  use galiles_flow, only: flow
+  use galiles_scheme, only: scheme
+  implicit none
+  private
+  public :: multiply
+
+  !> The two indices of each stored component of a symmetric tensor, and how often it occurs.
+  integer, parameter, public :: row(6) = [1, 2, 3, 1, 1, 2], column(6) = [1, 2, 3, 2, 3, 3]
+  real(wp), parameter, public :: multiplicity(6) = [1, 1, 1, 2, 2, 2]
+
+  !> A closure that measures its coefficient in the resolved flow between time steps.
+  !> Its planes have no halos.
+  type, abstract, extends(closure), public :: dynamic_closure
+    integer :: scales = 0
+    logical :: every_step = .false.   !< instead of every `sgs.update_every` steps
+    real(wp), allocatable :: filters(:, :)
+    real(wp), pointer, contiguous :: velocity(:, :) => null(), strain(:, :) => null()
+    real(wp), pointer, contiguous :: modes(:, :) => null(), work(:, :) => null()
+    !> At test scale s: u, v, w, the six strains and |S|, in planes 10 (s - 1) + 1 ...
+    real(wp), pointer, contiguous :: test(:, :) => null()
+    real(wp), pointer, contiguous :: lm(:, :) => null(), mm(:, :) => null()
+  contains
+    procedure(refresh_of), deferred :: refresh
+    procedure :: allocate_planes, load_level, contract, plane_coefficient
+  end type dynamic_closure
+
+  abstract interface
+    !> When an update is due, and (`fresh`) when the state has been replaced. Walls are sampled.
+    subroutine refresh_of(self, f, numerics, fresh)
+      import :: dynamic_closure, flow, scheme
+      implicit none
+      class(dynamic_closure), intent(inout) :: self
+      type(flow), intent(inout) :: f
+      class(scheme), intent(inout) :: numerics
+      logical, intent(in) :: fresh
+    end subroutine refresh_of
+  end interface
+
+contains
+
+  !> For sharp test filters at 2 ... 2^scales times the scheme's cut-off length.
+  subroutine allocate_planes(self, f, numerics, scales)
+    class(dynamic_closure), intent(inout) :: self
+    type(flow), intent(inout) :: f
+    class(scheme), intent(in) :: numerics
+    integer, intent(in) :: scales
+    integer :: s, n
+
+    self%scales = scales
+    allocate (self%filters(2*f%transform%modes, scales))
+    do s = 1, scales
+      self%filters(:, s) = transfer_function(f%transform, "sharp", numerics%cutoff/2**s)
+    end do
+    n = aligned(f%transform%points)
+    call f%memory%take(self%velocity, n, 3)
+    call f%memory%take(self%strain, n, 6)
+    call f%memory%take(self%work, n, 6)
+    call f%memory%take(self%test, n, 10*scales)
+    call f%memory%take(self%lm, n, scales)
+    call f%memory%take(self%mm, n, scales)
+    call f%memory%take(self%modes, aligned(2*f%transform%modes), 2)
+  end subroutine allocate_planes
+
+  !> Fills `velocity` and `strain` for level k.
+  subroutine load_level(self, f, numerics, k)
+    class(dynamic_closure), intent(inout) :: self
+    type(flow), intent(in) :: f
+    class(scheme), intent(inout) :: numerics
+    integer, intent(in) :: k
+    integer :: side, i
+
+    call numerics%centred(f, k, self%velocity, self%strain)
+    do side = 1, 2
+      if (.not. (f%walls(side)%has_stress .and. f%walls(side)%k == k)) cycle
+      do i = 1, 2
+        call copy_out(f%walls(side)%shear(i)%shape, f%walls(side)%shear(i)%v, self%work(:, 1))
+        self%strain(:, 4 + i) = self%strain(:, 4 + i) &
+          + merge(0.5_wp, 0.25_wp, f%walls(side)%has_law)*self%work(:, 1)
+      end do
+    end do
+  end subroutine load_level
+
+  !> Fills lm = Lij Mij and mm = Mij Mij at each test scale r = 2, 4 for the loaded level, with
+  !> Lij = [ui uj] - [ui][uj] and Mij = 2 Delta^2 ([|S| Sij] - r^2 |[S]| [Sij]).
+  subroutine contract(self, f, k)
+    class(dynamic_closure), intent(inout) :: self
+    type(flow), intent(in) :: f
+    integer, intent(in) :: k
+    integer :: c, s, n, o
+
+    n = f%transform%points
+    do c = 1, 3
+      call filter(self%velocity(:, c), self%test, c, 10)
+    end do
+    do c = 1, 6
+      if (c /= 3) call filter(self%strain(:, c), self%test, 3 + c, 10)
+    end do
+    call magnitude(size(self%strain, 1), self%strain, self%work(:, 1))
+    do s = 1, self%scales
+      o = 10*(s - 1)
+      call complete_trace(n, self%test(:, o + 4), self%test(:, o + 5), self%test(:, o + 6))
+      call magnitude(size(self%test, 1), self%test(:, o + 4:o + 9), self%test(:, o + 10))
+    end do
+    self%lm = 0
+    self%mm = 0
+    do c = 1, 6
+      call multiply(n, self%velocity(:, row(c)), self%velocity(:, column(c)), self%work(:, 2))
+      call filter(self%work(:, 2), self%work, 3, 2)
+      call multiply(n, self%work(:, 1), self%strain(:, c), self%work(:, 2))
+      call filter(self%work(:, 2), self%work, 4, 2)
+      do s = 1, self%scales
+        o = 10*(s - 1)
+        call accumulate(n, multiplicity(c), real(2*f%grid%delta(k)**2, wp), 4.0_wp**s, &
+          self%work(:, 2*s + 1), self%test(:, o + row(c)), self%test(:, o + column(c)), &
+          self%work(:, 2*s + 2), self%test(:, o + 10), self%test(:, o + 3 + c), &
+          self%lm(:, s), self%mm(:, s))
+      end do
+    end do
+
+  contains
+
+    !> Scale s goes to plane first + (s - 1) step.
+    subroutine filter(plane, into, first, step)
+      real(wp), intent(in), contiguous :: plane(:)
+      real(wp), pointer, contiguous, intent(in) :: into(:, :)
+      integer, intent(in) :: first, step
+      integer :: scale
+
+      call f%transform%forward(plane, self%modes(:, 1))
+      do scale = 1, self%scales
+        call multiply(size(self%filters, 1), self%filters(:, scale), self%modes(:, 1), &
+          self%modes(:, 2))
+        call f%transform%inverse(self%modes(:, 2), into(:, first + (scale - 1)*step))
+      end do
+    end subroutine filter
+  end subroutine contract
+
+  !> <Lij Mij>/<Mij Mij> at test scale s (Lilly 1992), or zero if that is negative.
+  real(dp) function plane_coefficient(self, f, s) result(c2)
+    class(dynamic_closure), intent(in) :: self
+    type(flow), intent(in) :: f
+    integer, intent(in) :: s
+    real(dp) :: sums(2)
+
+    associate (n => f%transform%points)
+      sums = [sum(real(self%lm(:n, s), dp)), sum(real(self%mm(:n, s), dp))]
+    end associate
+    call f%ranks%add_up(2, sums, f%ranks%along_y)
+    c2 = 0
+    if (sums(1) > 0 .and. sums(2) > 0) c2 = sums(1)/sums(2)
+  end function plane_coefficient
+
+  pure subroutine multiply(n, a, b, product)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: a(n), b(n)
+    real(wp), intent(out) :: product(n)
+
+    product = a*b
+  end subroutine multiply
+
+  pure subroutine complete_trace(n, s11, s22, s33)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: s11(n), s22(n)
+    real(wp), intent(out) :: s33(n)
+
+    s33 = -s11 - s22
+  end subroutine complete_trace
+
+  pure subroutine magnitude(n, s, norm)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: s(n, 6)
+    real(wp), intent(out) :: norm(n)
+
+    norm = sqrt(2*(s(:, 1)**2 + s(:, 2)**2 + s(:, 3)**2) + 4*(s(:, 4)**2 + s(:, 5)**2 + s(:, 6)**2))
+  end subroutine magnitude
+
+  pure subroutine accumulate(n, weight, scale, ratio2, uu, ui, uj, ss, norm, sij, lm, mm)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: weight, scale, ratio2, uu(n), ui(n), uj(n), ss(n), norm(n), sij(n)
+    real(wp), intent(inout) :: lm(n), mm(n)
+    real(wp) :: m
+    integer :: p
+
+    do concurrent(p=1:n)
+      m = scale*(ss(p) - ratio2*norm(p)*sij(p))
+      lm(p) = lm(p) + weight*m*(uu(p) - ui(p)*uj(p))
+      mm(p) = mm(p) + weight*m*m
+    end do
+  end subroutine accumulate
+end module galiles_germano

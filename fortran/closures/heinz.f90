@@ -1,0 +1,144 @@
+!> The dynamic closure of Heinz (2008): nu = c Delta sqrt(e), with a local c of either sign.
+module galiles_heinz
+  use galiles_constants, only: wp
+  use galiles_deardorff, only: energy_closure, energy_coefficient
+  use galiles_fields, only: copy_in, copy_out, field, new_field, new_layout, tile
+  use galiles_filters, only: transfer_function
+  use galiles_flow, only: flow
+  use galiles_germano, only: column, dynamic_closure, multiplicity, multiply, row
+  use galiles_halos, only: fill_halos
+  use galiles_ledger, only: name_length
+  use galiles_scheme, only: scheme
+  implicit none
+  private
+  public :: new_heinz
+
+  !> `memory` is c, before it is bounded.
+  type, extends(dynamic_closure), public :: heinz
+    type(field) :: sheets   !< u, v, w and the six strains as "levels", with one halo point
+  contains
+    procedure :: viscosity, refresh, coefficient
+  end type heinz
+
+contains
+
+  type(heinz) function new_heinz(f, numerics) result(self)
+    type(flow), intent(inout) :: f
+    class(scheme), intent(in) :: numerics
+
+    call self%allocate_planes(f, numerics, 1)
+    self%filters(:, 1) = transfer_function(f%transform, "trapezoid", numerics%cutoff)
+    self%has_energy = .true.
+    self%every_step = .true.
+    self%memory_names = [character(name_length) :: "sgs_coefficient"]
+    self%memory = [new_field(f%memory, f%points)]
+    self%sheets = new_field(f%memory, new_layout(f%points%nx, f%points%rows, 1, 1, 10, 0))
+  end function new_heinz
+
+  subroutine viscosity(self, f, t, strain2, n2)
+    class(heinz), intent(in) :: self
+    type(flow), intent(in) :: f
+    type(tile), intent(in) :: t
+    real(wp), intent(in) :: strain2(t%first:t%last), n2(t%first:t%last)
+
+    call energy_closure(f, t, strain2, n2, self%memory(1)%v(t%first:t%last, t%k))
+  end subroutine viscosity
+
+  subroutine coefficient(self, f, k, level)
+    class(heinz), intent(in) :: self
+    type(flow), intent(in) :: f
+    integer, intent(in) :: k
+    real(wp), intent(out) :: level(f%points%plane)
+
+    call energy_coefficient(f, k, level)
+  end subroutine coefficient
+
+  !> c = -Lij [Sij]/(4 Delta sqrt(Lii/2) [Smn][Smn]), with Lij = [ui uj] - [ui][uj].
+  subroutine refresh(self, f, numerics, fresh)
+    class(heinz), intent(inout) :: self
+    type(flow), intent(inout) :: f
+    class(scheme), intent(inout) :: numerics
+    logical, intent(in) :: fresh
+    integer :: k, c, n
+
+    n = f%transform%points
+    do k = f%ranks%k0, f%ranks%k1
+      call self%load_level(f, numerics, k)
+      do c = 1, 9
+        if (c <= 3) call copy_in(self%sheets%shape, self%velocity(:, c), self%sheets%v(:, c))
+        if (c > 3) call copy_in(self%sheets%shape, self%strain(:, c - 3), self%sheets%v(:, c))
+      end do
+      call fill_halos(f%ranks, [self%sheets], 1)
+      do c = 1, 3
+        call smooth(self%sheets%v(:, c), self%test(:, c))
+      end do
+      self%work(:, 3:5) = 0
+      do c = 1, 6
+        call multiply(self%sheets%shape%plane, self%sheets%v(:, row(c)), &
+          self%sheets%v(:, column(c)), self%sheets%v(:, 10))
+        call smooth(self%sheets%v(:, 10), self%work(:, 1))
+        call smooth(self%sheets%v(:, 3 + c), self%work(:, 2))
+        call accumulate(n, multiplicity(c), merge(0.5_wp, 0.0_wp, c <= 3), self%work(:, 1), &
+          self%test(:, row(c)), self%test(:, column(c)), self%work(:, 2), self%work(:, 3), &
+          self%work(:, 4), self%work(:, 5))
+      end do
+      call solve(n, real(f%grid%delta(k), wp), self%work(:, 3), self%work(:, 4), self%work(:, 5), &
+        self%work(:, 1))
+      call f%from_grid(self%work(:, 1), self%memory(1), k)
+    end do
+    call fill_halos(f%ranks, self%memory, f%grid%nz)
+
+  contains
+
+    !> Weights 1/4, 1/2, 1/4 in x and y, on the grid of the scheme's cut-off.
+    subroutine smooth(sheet, plane)
+      real(wp), intent(in) :: sheet(self%sheets%shape%plane)
+      real(wp), intent(out) :: plane(self%sheets%shape%nx, self%sheets%shape%rows)
+      integer :: i, j, p
+
+      associate (s => self%sheets%shape%stride, m => size(self%filters, 1))
+        if (numerics%cutoff < 1) then
+          call copy_out(self%sheets%shape, sheet, plane)
+          call f%transform%forward(plane, self%modes(:, 1))
+          call multiply(m, self%filters(:, 1), self%modes(:, 1), self%modes(:, 2))
+          call f%transform%inverse(self%modes(:, 2), plane)
+          return
+        end if
+        do j = 1, size(plane, 2)
+          do concurrent(i=1:size(plane, 1))
+            p = self%sheets%shape%origin + (j - 1)*s + i - 1
+            plane(i, j) = sheet(p)/4 &
+              + ((sheet(p - 1) + sheet(p + 1)) + (sheet(p - s) + sheet(p + s)))/8 &
+              + ((sheet(p - s - 1) + sheet(p - s + 1)) + (sheet(p + s - 1) + sheet(p + s + 1)))/16
+          end do
+        end do
+      end associate
+    end subroutine smooth
+  end subroutine refresh
+
+  pure subroutine accumulate(n, weight, trace_weight, uu, ui, uj, sij, ls, ss, energy)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: weight, trace_weight, uu(n), ui(n), uj(n), sij(n)
+    real(wp), intent(inout) :: ls(n), ss(n), energy(n)
+    integer :: p
+
+    do concurrent(p=1:n)
+      ls(p) = ls(p) + weight*(uu(p) - ui(p)*uj(p))*sij(p)
+      ss(p) = ss(p) + weight*sij(p)**2
+      energy(p) = energy(p) + trace_weight*(uu(p) - ui(p)*uj(p))
+    end do
+  end subroutine accumulate
+
+  pure subroutine solve(n, delta, ls, ss, energy, c)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: delta, ls(n), ss(n), energy(n)
+    real(wp), intent(out) :: c(n)
+    real(wp), parameter :: small = 1.0e-30_wp
+    integer :: p
+
+    do concurrent(p=1:n)
+      c(p) = merge(-ls(p), 0.0_wp, energy(p) > 0) &
+        /max(4*delta*sqrt(max(energy(p), 0.0_wp))*ss(p), small)
+    end do
+  end subroutine solve
+end module galiles_heinz

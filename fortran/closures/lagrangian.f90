@@ -1,0 +1,209 @@
+!> The Lagrangian scale-dependent dynamic model of Bou-Zeid, Meneveau and Parlange (2005).
+module galiles_lagrangian
+  use galiles_constants, only: dp, wp
+  use galiles_fields, only: copy_in, field, new_field, new_layout, row_max, tile
+  use galiles_flow, only: flow
+  use galiles_germano, only: dynamic_closure
+  use galiles_halos, only: fill_halos
+  use galiles_ledger, only: name_length
+  use galiles_scheme, only: scheme
+  implicit none
+  private
+  public :: new_lagrangian
+
+  !> `memory` is the coefficient, then the averages of LM and MM at 2 Delta and at 4 Delta.
+  type, extends(dynamic_closure), public :: lagrangian
+    type(field) :: newest(4), moved(4)
+    type(field) :: shift(3)   !< cells crossed since the last update
+  contains
+    procedure :: viscosity, refresh, coefficient
+  end type lagrangian
+
+contains
+
+  type(lagrangian) function new_lagrangian(f, numerics) result(self)
+    type(flow), intent(inout) :: f
+    class(scheme), intent(in) :: numerics
+    integer :: i
+
+    call self%allocate_planes(f, numerics, 2)
+    self%memory_names = [character(name_length) :: "sgs_coefficient", "sgs_lm", "sgs_mm", &
+      "sgs_qn", "sgs_nn"]
+    allocate (self%memory(5))
+    self%memory(1) = new_field(f%memory, f%points)
+    associate (shape => new_layout(f%points%nx, f%points%rows, 1, f%ranks%k0, f%ranks%k1, 1))
+      do i = 1, 4
+        self%memory(1 + i) = new_field(f%memory, shape)
+        self%newest(i) = new_field(f%memory, shape)
+        self%moved(i) = new_field(f%memory, shape)
+        if (i < 4) self%shift(i) = new_field(f%memory, shape)
+      end do
+    end associate
+  end function new_lagrangian
+
+  subroutine viscosity(self, f, t, strain2, n2)
+    class(lagrangian), intent(in) :: self
+    type(flow), intent(in) :: f
+    type(tile), intent(in) :: t
+    real(wp), intent(in) :: strain2(t%first:t%last), n2(t%first:t%last)
+
+    call kernel(real(f%grid%delta(t%k)**2, wp), self%memory(1)%v(t%first:t%last, t%k), &
+      f%nu%v(t%first:t%last, t%k))
+
+  contains
+
+    pure subroutine kernel(delta2, c2, nu)
+      real(wp), intent(in) :: delta2, c2(size(n2))
+      real(wp), intent(out) :: nu(size(n2))
+
+      nu = delta2*c2*sqrt(strain2)
+    end subroutine kernel
+  end subroutine viscosity
+
+  subroutine coefficient(self, f, k, level)
+    class(lagrangian), intent(in) :: self
+    type(flow), intent(in) :: f
+    integer, intent(in) :: k
+    real(wp), intent(out) :: level(f%points%plane)
+
+    level = self%memory(1)%v(:, k)
+  end subroutine coefficient
+
+  !> A fresh start takes the averages from the plane-averaged model. A flow that is replaced in
+  !> mid-run keeps them.
+  subroutine refresh(self, f, numerics, fresh)
+    class(lagrangian), intent(inout) :: self
+    type(flow), intent(inout) :: f
+    class(scheme), intent(inout) :: numerics
+    logical, intent(in) :: fresh
+    real(dp) :: farthest(1)
+    real(wp) :: cells(3)
+    integer :: k, s, i, moves
+
+    if (fresh .and. f%stepped) return
+    farthest = 0
+    do k = f%ranks%k0, f%ranks%k1
+      call self%load_level(f, numerics, k)
+      call self%contract(f, k)
+      cells = real(f%closure_age, wp)*[f%grid%level(k)%rdx, f%grid%level(k)%rdy, &
+        f%grid%level(k)%rdz]
+      do i = 1, 3
+        self%velocity(:, i) = cells(i)*self%velocity(:, i)
+        call copy_in(self%shift(i)%shape, self%velocity(:, i), self%shift(i)%v(:, k))
+        farthest = max(farthest, real(row_max(self%shift(i)%shape%whole(k), self%shift(i)%v(:, k)), dp))
+      end do
+      do s = 1, 2
+        if (fresh) self%lm(:, s) = real(self%plane_coefficient(f, s), wp)*self%mm(:, s)
+        call copy_in(self%newest(1)%shape, self%lm(:, s), self%newest(2*s - 1)%v(:, k))
+        call copy_in(self%newest(1)%shape, self%mm(:, s), self%newest(2*s)%v(:, k))
+      end do
+    end do
+
+    ! The averages travel at most one cell at a time, so that halos of one point suffice.
+    call f%ranks%take_max(1, farthest)
+    moves = 0
+    if (farthest(1) < 1.0e3_dp .and. .not. fresh) moves = ceiling(farthest(1))
+    do s = 1, moves
+      if (s > 1) call fill_halos(f%ranks, self%memory(2:), f%grid%nz)
+      do k = f%ranks%k0, f%ranks%k1
+        do i = 1, 4
+          call trace_back(self%shift(1)%shape%whole(k), 1.0_wp/moves, self%shift(1)%v(:, k), &
+            self%shift(2)%v(:, k), self%shift(3)%v(:, k), self%memory(1 + i)%v(:, k - 1:k + 1), &
+            self%moved(i)%v(:, k))
+        end do
+      end do
+      associate (old => [self%memory(2:)])
+        self%memory(2:) = self%moved
+        self%moved = old
+      end associate
+    end do
+
+    do k = f%ranks%k0, f%ranks%k1
+      associate (t => self%shift(1)%shape%whole(k), a => self%memory)
+        do s = 1, 2
+          if (fresh) a(2*s + 1)%v(:, k) = 0
+          call relax(t, real(f%closure_age/(1.5_dp*f%grid%delta(k)), wp), &
+            self%newest(2*s - 1)%v(:, k), self%newest(2*s)%v(:, k), a(2*s)%v(:, k), &
+            a(2*s + 1)%v(:, k))
+        end do
+        call extrapolate(t, f%points%whole(k), a(2)%v(:, k), a(3)%v(:, k), a(4)%v(:, k), &
+          a(5)%v(:, k), a(1)%v(:, k))
+      end associate
+    end do
+    call fill_halos(f%ranks, self%memory, f%grid%nz)
+  end subroutine refresh
+
+  !> The trilinear value of `a` at the point that `part` of the shift carries to each centre.
+  !> Both neighbours are weighed in each direction, one with zero, so that no load is indirect.
+  pure subroutine trace_back(t, part, sx, sy, sz, a, moved)
+    type(tile), intent(in) :: t
+    real(wp), intent(in) :: part, sx(t%plane), sy(t%plane), sz(t%plane), a(t%plane, -1:1)
+    real(wp), intent(inout) :: moved(t%plane)
+    real(wp) :: x, y, z
+    integer :: p
+
+    do concurrent(p=t%first:t%last)
+      x = part*sx(p)
+      y = part*sy(p)
+      z = part*sz(p)
+      moved(p) = blend(z, in_plane(p, -1, x, y), in_plane(p, 0, x, y), in_plane(p, 1, x, y))
+    end do
+
+  contains
+
+    pure real(wp) function in_plane(q, k, dx, dy)
+      integer, intent(in) :: q, k
+      real(wp), intent(in) :: dx, dy
+
+      associate (s => t%stride)
+        in_plane = blend(dy, blend(dx, a(q - s - 1, k), a(q - s, k), a(q - s + 1, k)), &
+          blend(dx, a(q - 1, k), a(q, k), a(q + 1, k)), &
+          blend(dx, a(q + s - 1, k), a(q + s, k), a(q + s + 1, k)))
+      end associate
+    end function in_plane
+  end subroutine trace_back
+
+  pure real(wp) function blend(shift, before, here, after)
+    real(wp), intent(in) :: shift, before, here, after
+
+    blend = (1 - abs(shift))*here + max(shift, 0.0_wp)*before - min(shift, 0.0_wp)*after
+  end function blend
+
+  !> Moves the averages towards the new values, with the time scale 1.5 Delta (LM MM)^(-1/8).
+  !> The floor lets a coefficient recover from zero; an average of next to nothing, as in air
+  !> that was at rest, is replaced outright.
+  pure subroutine relax(t, pace, new_lm, new_mm, lm, mm)
+    type(tile), intent(in) :: t
+    real(wp), intent(in) :: pace, new_lm(t%plane), new_mm(t%plane)
+    real(wp), intent(inout) :: lm(t%plane), mm(t%plane)
+    real(wp), parameter :: floor = 1.0e-16_wp, negligible = 1.0e-6_wp
+    real(wp) :: weight
+    integer :: p
+
+    do concurrent(p=t%first:t%last)
+      weight = pace*sqrt(sqrt(sqrt(max(lm(p), floor*mm(p)))*sqrt(mm(p))))
+      weight = merge(1.0_wp, weight/(1 + weight), mm(p) <= negligible*new_mm(p))
+      lm(p) = max(weight*new_lm(p) + (1 - weight)*lm(p), 0.0_wp)
+      mm(p) = weight*new_mm(p) + (1 - weight)*mm(p)
+    end do
+  end subroutine relax
+
+  !> c^2(Delta) = c^2(2 Delta)/beta, with beta = max(c^2(4 Delta)/c^2(2 Delta), 1/8).
+  pure subroutine extrapolate(t, into, lm, mm, qn, nn, c2)
+    type(tile), intent(in) :: t, into
+    real(wp), intent(in) :: lm(t%plane), mm(t%plane), qn(t%plane), nn(t%plane)
+    real(wp), intent(inout) :: c2(into%plane)
+    real(wp), parameter :: small = 1.0e-30_wp
+    real(wp) :: at2, at4
+    integer :: i, j, p
+
+    do j = 0, (t%last - t%first)/t%stride
+      do concurrent(i=0:t%nx - 1)
+        p = t%first + j*t%stride + i
+        at2 = lm(p)/max(mm(p), small)
+        at4 = qn(p)/max(nn(p), small)
+        c2(into%first + j*into%stride + i) = at2**2/max(at4, at2/8, small)
+      end do
+    end do
+  end subroutine extrapolate
+end module galiles_lagrangian

@@ -1,0 +1,196 @@
+!> Halos: periodic in x and y, neighbours' levels or mirror images in z.
+!>
+!> x comes first, then y, then z, each carrying the halos before it, so corners are filled too.
+module galiles_halos
+  use mpi_f08, only: MPI_Datatype, MPI_Irecv, MPI_Isend, MPI_Request, MPI_Sendrecv, &
+    MPI_STATUS_IGNORE, MPI_STATUSES_IGNORE, MPI_Type_commit, MPI_Type_free, MPI_Type_vector, &
+    MPI_Waitall
+  use galiles_constants, only: i8, wp
+  use galiles_fields, only: field, layout
+  use galiles_grid, only: mirror_centre, mirror_face
+  use galiles_pencils, only: pencils
+  implicit none
+  private
+  public :: wrap_level, wrap_rows, exchange_rows, start_levels, finish_levels, exchange, fill_halos
+
+  !> Level exchanges under way.
+  type, public :: transit
+    integer :: count = 0
+    type(MPI_Request) :: requests(64)
+  end type transit
+
+contains
+
+  !> The x halos of own rows j0 to j1, and the gap between one row's halo and the next one's.
+  pure subroutine wrap_rows(s, j0, j1, level)
+    type(layout), intent(in) :: s
+    integer, intent(in) :: j0, j1
+    real(wp), intent(inout) :: level(s%plane)
+    integer :: i, p, first, last
+
+    if (s%halo == 0) return
+    first = s%origin + (j0 - 1)*s%stride
+    last = s%origin + (j1 - 1)*s%stride
+    do i = -s%halo, s%stride - s%halo - 1 - s%nx
+      associate (outside => merge(i, i + s%nx, i < 0), inside => modulo(i, s%nx))
+        do p = first, last, s%stride
+          level(p + outside) = level(p + inside)
+        end do
+      end associate
+    end do
+  end subroutine wrap_rows
+
+  !> The horizontal halos that need no message. Call it while the level is still in cache.
+  pure subroutine wrap_level(ranks, s, level)
+    type(pencils), intent(in) :: ranks
+    type(layout), intent(in) :: s
+    real(wp), intent(inout) :: level(s%plane)
+    integer :: j, i, outside, inside
+
+    call wrap_rows(s, 1, s%rows, level)
+    if (ranks%ranks_y > 1) return
+    do j = -s%halo, s%halo - 1
+      outside = s%origin - s%halo + merge(j, j + s%rows, j < 0)*s%stride
+      inside = s%origin - s%halo + modulo(j, s%rows)*s%stride
+      do concurrent(i=0:s%stride - 1)
+        level(outside + i) = level(inside + i)
+      end do
+    end do
+  end subroutine wrap_level
+
+  !> The y halos of all own levels, where y is split; `width` rows of them if given.
+  subroutine exchange_rows(ranks, f, width)
+    type(pencils), intent(inout) :: ranks
+    type(field), intent(in) :: f
+    integer, intent(in), optional :: width
+    type(MPI_Datatype) :: rows
+    integer :: h, south, north, start
+
+    associate (s => f%shape)
+      if (ranks%ranks_y == 1 .or. s%halo == 0) return
+      h = s%halo
+      if (present(width)) h = width
+      south = modulo(ranks%iy - 1, ranks%ranks_y)
+      north = modulo(ranks%iy + 1, ranks%ranks_y)
+      start = s%origin - s%halo
+      call MPI_Type_vector(s%k1 - s%k0 + 1, h*s%stride, s%plane, ranks%number, rows)
+      call MPI_Type_commit(rows)
+      call MPI_Sendrecv(f%v(start, s%k0), 1, rows, south, 0, &
+        f%v(start + s%rows*s%stride, s%k0), 1, rows, north, 0, ranks%along_y, MPI_STATUS_IGNORE)
+      call MPI_Sendrecv(f%v(start + (s%rows - h)*s%stride, s%k0), 1, rows, north, 1, &
+        f%v(start - h*s%stride, s%k0), 1, rows, south, 1, ranks%along_y, MPI_STATUS_IGNORE)
+      call MPI_Type_free(rows)
+      call ranks%tally(2_i8*h*s%stride*(s%k1 - s%k0 + 1), 2)
+    end associate
+  end subroutine exchange_rows
+
+  !> Starts the exchange of halo levels; own levels may be read until `finish_levels`.
+  subroutine start_levels(ranks, fields, pending, depth)
+    type(pencils), intent(inout) :: ranks
+    type(field), intent(in) :: fields(:)
+    type(transit), intent(inout) :: pending
+    integer, intent(in), optional :: depth
+    integer :: i, h
+
+    do i = 1, size(fields)
+      if (pending%count + 4 > size(pending%requests)) call wait_for(pending)
+      associate (s => fields(i)%shape)
+        h = s%depth
+        if (present(depth)) h = depth
+        if (ranks%iz > 0) call swap(fields(i), s%k0, s%k0 - h, ranks%iz - 1)
+        if (ranks%iz < ranks%ranks_z - 1) call swap(fields(i), s%k1 - h + 1, s%k1 + 1, ranks%iz + 1)
+      end associate
+    end do
+
+  contains
+
+    subroutine swap(f, from, into, neighbour)
+      type(field), intent(in) :: f
+      integer, intent(in) :: from, into, neighbour
+      integer :: n
+
+      n = h*f%shape%plane
+      pending%count = pending%count + 2
+      call MPI_Irecv(f%v(1, into), n, ranks%number, neighbour, 2, ranks%along_z, &
+        pending%requests(pending%count - 1))
+      call MPI_Isend(f%v(1, from), n, ranks%number, neighbour, 2, ranks%along_z, &
+        pending%requests(pending%count))
+      call ranks%tally(int(n, i8), 1)
+    end subroutine swap
+  end subroutine start_levels
+
+  subroutine wait_for(pending)
+    type(transit), intent(inout) :: pending
+
+    call MPI_Waitall(pending%count, pending%requests, MPI_STATUSES_IGNORE)
+    pending%count = 0
+  end subroutine wait_for
+
+  !> Completes the exchange, then mirrors: even for centres, odd for faces.
+  subroutine finish_levels(fields, nz, pending)
+    type(field), intent(in) :: fields(:)
+    integer, intent(in) :: nz
+    type(transit), intent(inout) :: pending
+    type(field) :: f
+    integer :: i, k, image
+
+    call wait_for(pending)
+    do i = 1, size(fields)
+      f = fields(i)
+      associate (s => f%shape)
+        do k = s%k0 - s%depth, s%k1 + s%depth
+          if (k >= 1 .and. k <= nz) cycle
+          image = merge(mirror_face(k, nz), mirror_centre(k, nz), f%on_faces)
+          if (image == nz + 1) then
+            f%v(:, k) = 0
+          else
+            call copy_signed(s%plane, real(sign(1, image), wp), f%v(:, abs(image)), f%v(:, k))
+          end if
+        end do
+      end associate
+    end do
+  end subroutine finish_levels
+
+  pure subroutine copy_signed(n, factor, from, into)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: factor, from(n)
+    real(wp), intent(out) :: into(n)
+
+    into = factor*from
+  end subroutine copy_signed
+
+  !> All halos that need messages, for fields whose levels are already wrapped.
+  subroutine exchange(ranks, fields, nz, width)
+    type(pencils), intent(inout) :: ranks
+    type(field), intent(in) :: fields(:)
+    integer, intent(in) :: nz
+    integer, intent(in), optional :: width
+    type(transit) :: pending
+    integer :: i
+
+    do i = 1, size(fields)
+      call exchange_rows(ranks, fields(i), width)
+    end do
+    call start_levels(ranks, fields, pending, width)
+    call finish_levels(fields, nz, pending)
+  end subroutine exchange
+
+  !> Every halo. Of a single level without depth, only the ranks along y take part.
+  subroutine fill_halos(ranks, fields, nz)
+    type(pencils), intent(inout) :: ranks
+    type(field), intent(in) :: fields(:)
+    integer, intent(in) :: nz
+    integer :: i, k
+
+    do i = 1, size(fields)
+      do k = fields(i)%shape%k0, fields(i)%shape%k1
+        call wrap_level(ranks, fields(i)%shape, fields(i)%v(:, k))
+      end do
+      if (fields(i)%shape%depth > 0) then
+        call exchange(ranks, fields(i:i), nz)
+      else
+        call exchange_rows(ranks, fields(i))
+      end if
+    end do
+  end subroutine fill_halos
+end module galiles_halos

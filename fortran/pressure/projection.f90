@@ -1,0 +1,53 @@
+!> Removes the divergence of a vector field, in either discretisation.
+module galiles_projection
+  use galiles_columns, only: column_solver
+  use galiles_constants, only: dp
+  use galiles_fields, only: field, largest_magnitude
+  use galiles_flow, only: flow, iv, iw
+  use galiles_halos, only: exchange_rows, finish_levels, start_levels, transit
+  use galiles_scheme, only: scheme
+  use galiles_timers, only: in_halos, in_pressure
+  implicit none
+  private
+  public :: project, largest_divergence
+
+contains
+
+  !> The levels of `vector` are wrapped before and after; its other halos are left stale.
+  subroutine project(f, numerics, solver, vector)
+    type(flow), intent(inout) :: f
+    class(scheme), intent(inout) :: numerics
+    type(column_solver), intent(inout) :: solver
+    type(field), intent(in) :: vector(3)
+    type(transit) :: pending
+    integer :: k
+
+    call exchange_rows(f%ranks, vector(iv), f%grid%spans)
+    call start_levels(f%ranks, vector(iw:iw), pending, f%grid%spans)
+    call finish_levels(vector(iw:iw), f%grid%nz, pending)
+    call f%timer%lap(in_halos)
+    do k = f%ranks%k0, f%ranks%k1
+      call numerics%divergence(f, vector, k, solver%p%v(:, k))
+    end do
+    call solver%solve()
+    call numerics%subtract_gradient(f, solver%p, vector)
+    call f%timer%lap(in_pressure)
+  end subroutine project
+
+  !> The largest |div(rho u)|/rho, 1/s.
+  real(dp) function largest_divergence(f, numerics)
+    type(flow), intent(inout) :: f
+    class(scheme), intent(inout) :: numerics
+    real(dp) :: largest(1)
+    integer :: k
+
+    largest = 0
+    do k = f%ranks%k0, f%ranks%k1
+      call numerics%divergence(f, f%state(:3), k, f%spare(:, 1))
+      call f%transform%inverse(f%spare(:, 1), f%spare(:, 2))
+      largest = max(largest, real(largest_magnitude(f%transform%points, f%spare(:, 2)), dp))
+    end do
+    call f%ranks%take_max(1, largest)
+    largest_divergence = largest(1)
+  end function largest_divergence
+end module galiles_projection

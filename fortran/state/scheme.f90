@@ -1,0 +1,96 @@
+!> What a discretisation provides. All physics is written against this interface.
+module galiles_scheme
+  use galiles_closure, only: closure
+  use galiles_constants, only: dp, wp
+  use galiles_fields, only: field, tile
+  use galiles_flow, only: flow
+  implicit none
+  private
+  public :: shear_weight
+
+  type, abstract, public :: scheme
+    class(closure), pointer :: model => null()
+    type(tile), allocatable :: tiles(:)    !< the order of a sweep, which may pass own levels
+    real(dp), allocatable :: kx2(:), ky2(:)   !< -d2/dx2 and -d2/dy2 of each mode, 1/m2
+    real(dp) :: cutoff = 1                 !< the fraction of the Nyquist wavenumber it advects
+  contains
+    !> Before a sweep: plane means, and whatever needs all ranks.
+    procedure(whole_flow), deferred :: survey
+    !> Sets the tendencies of a tile to the uniform sources.
+    procedure(one_tile), deferred :: open_tile
+    procedure(one_tile), deferred :: advect
+    !> Subgrid and viscous fluxes. After it, nu, kh and thv hold on the tile.
+    procedure(one_tile), deferred :: diffuse
+    procedure(one_tile), deferred :: buoyancy
+    !> After a sweep.
+    procedure(whole_flow), deferred :: complete
+    procedure(divergence_of), deferred :: divergence
+    procedure(subtract_gradient_of), deferred :: subtract_gradient
+    procedure(centred_of), deferred :: centred
+    procedure(release_of), deferred :: release
+  end type scheme
+
+  abstract interface
+    subroutine whole_flow(self, f)
+      import :: flow, scheme
+      implicit none
+      class(scheme), intent(inout) :: self
+      type(flow), intent(inout) :: f
+    end subroutine whole_flow
+
+    subroutine one_tile(self, f, t)
+      import :: flow, scheme, tile
+      implicit none
+      class(scheme), intent(inout) :: self
+      type(flow), intent(inout) :: f
+      type(tile), intent(in) :: t
+    end subroutine one_tile
+
+    !> The modes of div(rho v)/rho on level k. Needs `grid%spans` halo points of v.
+    subroutine divergence_of(self, f, vector, k, modes)
+      import :: field, flow, scheme, wp
+      implicit none
+      class(scheme), intent(inout) :: self
+      type(flow), intent(in) :: f
+      type(field), intent(in) :: vector(3)
+      integer, intent(in) :: k
+      real(wp), intent(out) :: modes(2*f%transform%modes)
+    end subroutine divergence_of
+
+    !> v = v - grad p, for p given as modes on own levels; leaves the levels of v wrapped.
+    subroutine subtract_gradient_of(self, f, pressure, vector)
+      import :: field, flow, scheme
+      implicit none
+      class(scheme), intent(inout) :: self
+      type(flow), intent(inout) :: f
+      type(field), intent(in) :: pressure, vector(3)
+    end subroutine subtract_gradient_of
+
+    !> Velocity and deviatoric strain (11, 22, 33, 12, 13, 23) at the centres of level k,
+    !> without the shear at a wall.
+    subroutine centred_of(self, f, k, velocity, strain)
+      import :: flow, scheme, wp
+      implicit none
+      class(scheme), intent(inout) :: self
+      type(flow), intent(in) :: f
+      integer, intent(in) :: k
+      real(wp), intent(out), contiguous :: velocity(:, :), strain(:, :)
+    end subroutine centred_of
+
+    subroutine release_of(self)
+      import :: scheme
+      implicit none
+      class(scheme), intent(inout) :: self
+    end subroutine release_of
+  end interface
+
+contains
+
+  !> 0 where a wall law replaces the differences in the vertical shear of level k, else 1.
+  pure real(wp) function shear_weight(f, k)
+    type(flow), intent(in) :: f
+    integer, intent(in) :: k
+
+    shear_weight = merge(0, 1, k == 1 .and. f%walls(1)%has_law)
+  end function shear_weight
+end module galiles_scheme
