@@ -17,22 +17,22 @@ from galiles._output import Recorder, reference
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
-    case = cloudy({"sgs.model": "heinz", "initial.e": 0.1})
+    case = cloudy({"sgs.model": "heinz", "initial.e": 0.1, "output.slice_variables": "w,thl"})
     folder = run(case, tmp_path_factory.mktemp("files") / "run")
     return case, [*(folder / name for name in RECORD_FILES), field_files(folder)[-1]]
 
 
 def test_files_pass_the_cf_checker_without_a_remark(files, tmp_path):
-    from compliance_checker.cf.cf import CF1_8Check
+    from compliance_checker.cf.cf_1_11 import CF1_11Check
     from compliance_checker.runner import CheckSuite, ComplianceChecker
 
-    CheckSuite.checkers["cf:1.8"] = CF1_8Check
+    CheckSuite.checkers["cf:1.11"] = CF1_11Check
     for path in files[1]:
         report = tmp_path / "report.json"
         passed, crashed = ComplianceChecker.run_checker(
-            str(path), ["cf:1.8"], 0, "strict", output_filename=str(report), output_format="json"
+            str(path), ["cf:1.11"], 0, "strict", output_filename=str(report), output_format="json"
         )
-        result = json.loads(report.read_text())["cf:1.8"]
+        result = json.loads(report.read_text())["cf:1.11"]
         failed = [c for c in result["all_priorities"] if c["value"][0] < c["value"][1]]
         assert not failed, f"{path.name}: {[check['msgs'] for check in failed]}"
         assert passed and not crashed and result["possible_points"] > 50

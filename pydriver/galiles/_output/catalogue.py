@@ -53,8 +53,13 @@ class Variable:
 
     def attributes(self) -> dict[str, str]:
         """The netCDF attributes."""
-        standard = {"standard_name": self.standard_name} if self.standard_name else {}
-        return {"units": self.unit, "long_name": self.long_name, **standard}
+        attributes = {"units": self.unit, "long_name": self.long_name}
+        if self.standard_name:
+            attributes["standard_name"] = self.standard_name
+        if "K" in self.unit:
+            kind = "on_scale" if self.unit == "K" else "difference"
+            attributes["units_metadata"] = f"temperature: {kind}"
+        return attributes
 
 
 def applying(variables: Iterable[Variable], case: Case) -> list[Variable]:

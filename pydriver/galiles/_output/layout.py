@@ -38,6 +38,7 @@ Layout = dict[str, Entry]
 # CF wants a date. This one is arbitrary: the values are seconds from the start of the run.
 _TIME = {
     "units": "seconds since 2000-01-01 00:00:00",
+    "units_metadata": "leap_seconds: none",
     "calendar": "standard",
     "long_name": "time from the start of the run",
     "standard_name": "time",
@@ -48,7 +49,7 @@ _TIME = {
 def global_attributes(case: Case, kind: str) -> dict[str, Any]:
     """The attributes of a file. None holds the wall clock, so equal runs give equal files."""
     return {
-        "Conventions": "CF-1.8",
+        "Conventions": "CF-1.11",
         "title": f"{kind.capitalize()} of a large-eddy simulation",
         "source": f"galiles {galiles.__version__}",
         "history": "Written by galiles from the case in the attribute namelist",

@@ -1,0 +1,36 @@
+"""Runs of the cloudy case that the tests of statistics share."""
+
+import pytest
+import support
+from output_support import cloudy, run
+
+SCHEMES = ("central2", "central4", "central6", "upwind5", "spectral")
+ON_PENCILS = ("central4", "spectral")
+
+PENCILS = """
+import sys
+sys.path.insert(0, sys.argv[1])
+from output_support import cloudy, run
+
+for scheme in sys.argv[3:]:
+    case = cloudy({"numerics.scheme": scheme, "parallel.ranks_y": 2, "parallel.ranks_z": 2})
+    run(case, f"{sys.argv[2]}/{scheme}")
+"""
+
+
+@pytest.fixture(scope="session")
+def pencil_runs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pencils")
+    result = support.mpi_python(4, PENCILS, support.TESTS / "output", folder, *ON_PENCILS)
+    assert result.returncode == 0, result.stderr
+    return folder
+
+
+@pytest.fixture(scope="session", params=[*SCHEMES, *(f"{name} on 2x2" for name in ON_PENCILS)])
+def written(request, tmp_path_factory):
+    """A case and its finished folder, which holds the fields of every sample."""
+    scheme, _, ranks = request.param.partition(" on ")
+    case = cloudy({"numerics.scheme": scheme})
+    if ranks:
+        return case, request.getfixturevalue("pencil_runs") / scheme
+    return case, run(case, tmp_path_factory.mktemp(scheme) / "run")
