@@ -1,0 +1,57 @@
+"""Find the roughness length that gives an Ekman layer a target friction velocity.
+
+The Ekman draft finds that u* follows a power of z0. Each trial settles for half an inertial
+period and averages u* over a whole one; the power through the last two trials gives the next.
+
+mpiexec -n 2 python calibrate_roughness.py ekman runs/calibration
+"""
+
+import argparse
+import math
+
+import numpy as np
+
+import galiles
+import galiles_post as post
+
+VISCOSITY = 1.5e-5  # m2/s
+SAMPLES = 160  # in a period
+TRIALS = 8
+POWER, POWER_RANGE = 0.06, (0.02, 0.3)  # of z0 in u*: the first guess, and bounds against noise
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("case", help="a namelist or shipped case with rotation and a wall law")
+parser.add_argument("folder")
+parser.add_argument("--ustar", type=float, help="in m/s [the drag law of a smooth surface]")
+parser.add_argument("--tolerance", type=float, default=0.005, help="as a fraction [0.005]")
+args = parser.parse_args()
+
+case = galiles.Case.load(args.case)
+f = abs(case.forcing.coriolis)
+g = math.hypot(np.mean(case.forcing.ug), np.mean(case.forcing.vg))
+target = args.ustar or g * post.ekman.drag_law(g / math.sqrt(VISCOSITY * f / 2)).ustar_over_g
+period = 2 * math.pi / f
+samples: list[float] = []
+
+
+def sample(sim: galiles.Simulation) -> None:
+    samples.append(math.hypot(sim.profile("uw")[0], sim.profile("vw")[0]) ** 0.5)
+
+
+with galiles.Simulation(case.updated({"time.end_time": TRIALS * 1.5 * period}), args.folder) as sim:
+    sim.every(period / SAMPLES, sample)
+    power, previous = POWER, None
+    for trial in range(1, TRIALS + 1):
+        sim.advance(until=trial * 1.5 * period)
+        z0, ustar = sim.case.surface.z0, float(np.mean(samples[-SAMPLES:]))
+        if sim.comm.rank == 0:
+            print(f"z0 = {z0:.6g} m gives u* = {ustar:.6g} m/s; target {target:.6g}", flush=True)
+        if abs(ustar / target - 1) < args.tolerance:
+            break
+        if previous is not None:
+            slope = math.log(ustar / previous[1]) / math.log(z0 / previous[0])
+            power = float(np.clip(slope, *POWER_RANGE))
+        previous = z0, ustar
+        sim.update({"surface.z0": z0 * float(np.clip((target / ustar) ** (1 / power), 0.1, 10))})
+    else:
+        raise SystemExit(f"no z0 met the tolerance in {TRIALS} trials")

@@ -1,0 +1,27 @@
+"""Spin a case up on a coarse grid, then continue it on the grid that the case asks for.
+
+mpiexec -n 2 python refine_grid.py neutral runs/refined
+"""
+
+import argparse
+from pathlib import Path
+
+import galiles
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("case", help="a namelist or shipped case whose height is given by grid.lz")
+parser.add_argument("folder", type=Path, help="gets the runs coarse/ and fine/")
+args = parser.parse_args()
+
+case = galiles.Case.load(args.case)
+fine = {"grid.nx": case.grid.nx, "grid.ny": case.grid.ny, "grid.nz": case.grid.nz}
+coarse = {key: cells // 2 for key, cells in fine.items()}
+
+# Half the cells in each direction: a sixteenth of the cost for each simulated hour.
+with galiles.Simulation(case.updated(coarse), args.folder / "coarse") as sim:
+    sim.advance(until=case.time.end_time / 2)
+    spun_up = sim.checkpoint()
+
+# The flow is interpolated and projected, and the clock goes on.
+with galiles.Simulation.restart(spun_up, changes=fine, folder=args.folder / "fine") as sim:
+    sim.run(progress=True)

@@ -1,0 +1,102 @@
+"""Each example does what it says, on a case small enough for a test."""
+
+import os
+import re
+import runpy
+import sys
+
+import numpy as np
+import pytest
+
+from driver_support import assert_same_run, case_file, contents, run_through, small_case
+from galiles import Case
+from support import ROOT, run
+
+EXAMPLES = ROOT / "pydriver" / "examples"
+
+# A laminar Ekman layer with a period of ten minutes, started far from its balance.
+EKMAN = {
+    "grid": dict(nx=4, ny=4, nz=12, lx=4000.0, ly=4000.0, lz=600.0),
+    "time": dict(end_time=1.0),
+    "numerics": dict(scheme="central2"),
+    "physics": dict(viscosity=5.0),
+    "sgs": dict(model="none"),
+    "surface": dict(momentum="log_law", z0=0.01),
+    "forcing": dict(coriolis=2 * np.pi / 600, ug=10.0),
+    "initial": dict(u=8.0),
+    "output": dict(series_interval=15.0, profile_interval=15.0, budget=False),
+}
+
+
+@pytest.fixture
+def example(monkeypatch, capsys):
+    def run_example(name, *words):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, words)])
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run_example
+
+
+def test_refine_grid(example, tmp_path):
+    example("refine_grid.py", case_file(tmp_path, grid=dict(nx=16, ny=12, nz=16)), tmp_path)
+    coarse, fine = (contents(tmp_path / name / "profiles.nc") for name in ("coarse", "fine"))
+    assert (coarse["time"][-1], fine["time"][-1]) == (60.0, 120.0)
+    assert (len(coarse["z"]), len(fine["z"])) == (8, 16)
+    assert fine["u"][-1].mean() == pytest.approx(coarse["u"][-1].mean(), rel=0.01)
+
+
+def test_diurnal_cycle(example, tmp_path):
+    case = Case.from_dict(
+        {
+            "grid": dict(nx=4, ny=4, nz=8, lx=4e4, ly=4e4, lz=4000.0),
+            "time": dict(end_time=1.0),
+            "physics": dict(thermo="dry"),
+            "output": dict(series_interval=3600.0, profile_interval=43200.0, budget=False),
+        }
+    )
+    case.write(tmp_path / "day.nml")
+    example("diurnal_cycle.py", tmp_path / "day.nml", tmp_path / "day")
+    flux = contents(tmp_path / "day" / "series.nc")["thl_flux"]
+    assert flux[[6, 18]] == pytest.approx([0.12, -0.01], rel=1e-3)
+    time = np.linspace(0, 86400, 10001)
+    heat = np.trapezoid(np.maximum(0.12 * np.sin(2 * np.pi * time / 86400), -0.01), time)
+    storage = contents(tmp_path / "day" / "profiles.nc")["thl_storage"][1:]
+    assert 500.0 * 43200.0 * storage.sum() == pytest.approx(heat, rel=1e-3)
+
+
+def test_remove_inertial_oscillation(example, tmp_path):
+    Case.from_dict(EKMAN).write(tmp_path / "ekman.nml")
+    example("remove_inertial_oscillation.py", tmp_path / "ekman.nml", tmp_path / "run")
+    profiles = contents(tmp_path / "run" / "profiles.nc")
+    time, aloft = profiles["time"], profiles["u"][:, -1]
+    assert np.ptp(aloft[(time > 300) & (time <= 900)]) == pytest.approx(4.0, rel=0.02)
+    assert np.ptp(aloft[time > 900]) < 0.05
+
+
+def test_calibrate_roughness(example, tmp_path):
+    Case.from_dict(EKMAN).updated({"initial.u": 10.0}).write(tmp_path / "ekman.nml")
+    folder = tmp_path / "run"
+    printed = example("calibrate_roughness.py", tmp_path / "ekman.nml", folder, "--ustar", 0.58)
+    trials = re.findall(r"z0 = (\S+) m gives u\* = (\S+)", printed)
+    assert abs(float(trials[0][1]) / 0.58 - 1) > 0.05
+    assert Case.load(folder / "case.nml").surface.z0 == pytest.approx(float(trials[-1][0]), 1e-5)
+    assert contents(folder / "series.nc")["ustar"][-40:].mean() == pytest.approx(0.58, rel=0.005)
+
+
+def test_slurm_script_requeues_itself_until_the_run_is_done(tmp_path):
+    """With stand-ins for Slurm's two commands."""
+    stand_ins = {
+        "srun": f'shift; exec "{sys.executable}" -m galiles "$@"',
+        "scontrol": 'echo "$@" >> requeued',
+    }
+    for name, body in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    env = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}", "SLURM_JOB_ID": "17"}
+    script = ["bash", EXAMPLES / "slurm_job.sh", case_file(tmp_path), "my run"]
+    assert run([*script, "--set", "time.wall_limit=1e-6"], cwd=tmp_path, env=env).returncode == 75
+    assert run(script, cwd=tmp_path, env=env).returncode == 0
+    assert (tmp_path / "requeued").read_text() == "requeue 17\n"
+    run_through(small_case(), tmp_path / "unbroken")
+    assert_same_run(tmp_path / "my run", tmp_path / "unbroken")
