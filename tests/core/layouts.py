@@ -1,0 +1,61 @@
+"""Run cases on several layouts of ranks within one MPI job, for the tests to compare.
+
+Usage: layouts.py JOBS RESULTS. JOBS is a pickled list of (namelist text, steps), each run on as
+many ranks as its &parallel group names. RESULTS becomes the pickled list of their outcomes.
+"""
+
+import pickle
+import sys
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+
+from flows import changed, cumulus_fields, sample, started
+from galiles import Case
+from support import mpi_python
+
+
+def outcome(case, steps, comm=MPI.COMM_SELF):
+    """Whole fields, statistics and the time after some adaptive steps in a moving frame."""
+    with started(case, cumulus_fields(case), (3.0, -1.0), comm) as core:
+        assert core.advance(1e4, steps) == steps
+        result = {"time": core.time}
+        for name in (*core.names, "nu_t"):
+            result[name] = np.full_like(sample(case, name if name == "w" else "thl", 0), np.nan)
+            for block, values in comm.allgather((core.block(name), core.get(name))):
+                result[name][block] = values
+        profiles = core.profiles(budget=True)
+        return result | {f"profile {name}": values for name, values in profiles.items()}
+
+
+def on_layouts(runs, folder, env=None):
+    """Outcomes of {key: (case, steps, (ranks_y, ranks_z))} by key, from one launch."""
+    jobs = [
+        (changed(case, parallel=dict(ranks_y=y, ranks_z=z)).to_text(), steps)
+        for case, steps, (y, z) in runs.values()
+    ]
+    (folder / "jobs").write_bytes(pickle.dumps(jobs))
+    ranks = max(y * z for _, _, (y, z) in runs.values())
+    launch = mpi_python(ranks, Path(__file__), folder / "jobs", folder / "results", env=env)
+    assert launch.returncode == 0, launch.stdout[-1000:] + launch.stderr
+    return dict(zip(runs, pickle.loads((folder / "results").read_bytes()), strict=True))
+
+
+def main(jobs, results):
+    world, outcomes = MPI.COMM_WORLD, []
+    for text, steps in pickle.loads(jobs.read_bytes()):
+        case = Case.from_text(text)
+        takes_part = world.rank < case.parallel.ranks_y * case.parallel.ranks_z
+        comm = world.Split(0 if takes_part else MPI.UNDEFINED)
+        if world.rank == 0:
+            print(case.numerics, case.sgs.model, case.parallel, flush=True)
+        if takes_part:
+            outcomes.append(outcome(case, steps, comm))
+            comm.Free()
+    if world.rank == 0:
+        results.write_bytes(pickle.dumps(outcomes))
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))
