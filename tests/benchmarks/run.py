@@ -1,0 +1,71 @@
+"""Measure the speed, memory and scaling of galiles. Leave the machine otherwise idle."""
+
+import argparse
+import os
+import re
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import many_ranks
+import resources
+import scaling_model
+import speed
+from launch import CORES, Bench, Failure
+
+PARTS = {
+    "peers": speed.peers,
+    "options": speed.options,
+    "solution": speed.solution,
+    "size": resources.size,
+    "ranks": resources.ranks,
+    "start": resources.start,
+    "memory": resources.memory,
+    "layouts": many_ranks.layouts,
+    "model": scaling_model.model,
+    "network": many_ranks.network,
+}
+
+
+def program(text):
+    path = Path(text).resolve()
+    if not (path.is_file() and os.access(path, os.X_OK)):
+        raise argparse.ArgumentTypeError(f"{text} is no executable file; give the built program")
+    return path
+
+
+def main():
+    listed = (f"  {name:9} {part.__doc__.splitlines()[0]}" for name, part in PARTS.items())
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog="\n".join(["parts:", *listed]),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--lesgo", type=program, metavar="PATH", help="a built LESGO")
+    parser.add_argument("--microhh", type=program, metavar="PATH", help="a built MicroHH")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), metavar="PART")
+    parser.add_argument("--out", type=Path, default=Path("runs/bench"), help="[runs/bench]")
+    args = parser.parse_args()
+    args.out.mkdir(parents=True, exist_ok=True)
+
+    failed = []
+    with tempfile.TemporaryDirectory(prefix="galiles-bench-") as scratch:
+        bench = Bench(args, Path(scratch))
+        processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+        bench.text(f"{processor[1] if processor else os.uname().machine}, {CORES} cores")
+        for name in dict.fromkeys(args.only):
+            began = time.monotonic()
+            try:
+                PARTS[name](bench)
+            except Failure as failure:
+                failed.append(name)
+                bench.text(f"{name} failed: {failure}")
+            print(f"({name} took {time.monotonic() - began:.0f} s)\n", flush=True)
+            (args.out / "report.md").write_text("\n\n".join(bench.sections) + "\n", "utf-8")
+    print(f"The report is in {args.out}.")
+    return f"These parts failed: {', '.join(failed)}" if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

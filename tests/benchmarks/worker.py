@@ -1,0 +1,143 @@
+"""The measurements that run under MPI: worker.py TASK REQUEST.json REPLY.json."""
+
+import json
+import re
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from galiles import Case, Simulation
+from galiles._mpi import MPI
+
+WORLD = MPI.COMM_WORLD
+WARM_UP = 3
+BLOCK = 5  # steps timed together: a dynamic closure is updated once in five
+FAR = 1e9  # s
+
+
+def resident_bytes(kind):
+    """The sum over the ranks of VmRSS (now) or VmHWM (the peak)."""
+    found = re.search(rf"{kind}:\s*(\d+) kB", Path("/proc/self/status").read_text())
+    return WORLD.allreduce(1024 * int(found[1]))
+
+
+def grow_clouds(case, path):
+    """Save the first cloudy state after 1.5 h, when the first burst of convection is over."""
+    with Simulation(Case.from_text(case)) as sim:
+        sim.advance(until=5400.0)
+        while (sim.field("ql") > 1e-5).any(axis=0).mean() < 0.1:
+            if sim.time > sim.case.time.end_time:
+                raise RuntimeError("no cloud has grown")
+            sim.advance(until=sim.time + 150.0)
+        fields = {name: sim.field(name) for name in ("u", "v", "w", "thl", "qt")}
+    if WORLD.rank == 0:
+        np.savez(path, **fields)
+
+
+def repeat_tile(sim, path):
+    """Fill the grid with copies of a saved state, by levels so as to add nothing to the peak."""
+    if path is None:
+        return
+    core, grid = sim._core, sim.case.grid
+    with np.load(path) as saved:
+        for name, tile in saved.items():
+            levels, rows = core.block(name)
+            for k, level in enumerate(tile):
+                plane = np.tile(level, (grid.ny // level.shape[0], grid.nx // level.shape[1]))
+                own = plane[None, rows][: int(levels.start <= k < levels.stop)]
+                core.set(name, own, slice(k, k + 1))
+
+
+def time_steps(cases, starts, rounds):
+    with ExitStack() as stack:
+        cores = []
+        for case, start in zip(cases, starts, strict=True):
+            sim = stack.enter_context(Simulation(Case.from_text(case)))
+            repeat_tile(sim, start)
+            sim._core.advance(FAR, WARM_UP)
+            cores.append(sim._core)
+        before = [core.timers() for core in cores]
+        seconds = np.empty((rounds, len(cores)))
+        for turn, i in np.ndindex(seconds.shape):
+            WORLD.Barrier()
+            began = time.perf_counter()
+            cores[i].advance(FAR, BLOCK)
+            seconds[turn, i] = WORLD.allreduce(time.perf_counter() - began, MPI.MAX) / BLOCK
+        samples = rounds * BLOCK * WORLD.size
+        return [
+            {
+                "seconds": float(np.median(times)),
+                "parts": {
+                    name: WORLD.allreduce(total - first.get(name, 0.0)) / samples
+                    for name, total in core.timers().items()
+                },
+                "peak_bytes": resident_bytes("VmHWM"),
+            }
+            for core, first, times in zip(cores, before, seconds.T, strict=True)
+        ]
+
+
+def memory_in_run(case, folder, steps):
+    """Resident bytes after a few steps and after many; with a folder, output is written too."""
+    with Simulation(Case.from_text(case), folder) as sim:
+        sim.advance(steps=steps // 4)
+        early = resident_bytes("VmRSS")
+        sim.advance(steps=steps - steps // 4)
+        late = resident_bytes("VmRSS")
+    return {"growth": late - early, "peak": resident_bytes("VmHWM")}
+
+
+def solve(case, start, folder, spin_up, span):
+    """The wall time of `span` simulated seconds with output, and the part spent on steps."""
+    with Simulation(Case.from_text(case), folder) as sim:
+        repeat_tile(sim, start)
+        sim.advance(until=spin_up)
+        core, advance, stepping = sim._core, sim._core.advance, []
+
+        def timed_advance(*arguments):
+            began = time.perf_counter()
+            steps = advance(*arguments)
+            stepping.append(time.perf_counter() - began)
+            return steps
+
+        core.advance = timed_advance
+        first_step, began = sim.step, time.perf_counter()
+        sim.advance(until=spin_up + span)
+        wall = time.perf_counter() - began
+        return {"wall": wall, "stepping": sum(stepping), "steps": sim.step - first_step}
+
+
+def same_flow(cases, layouts, steps):
+    """For each case and layout: its traffic, and the largest difference from one rank's flow."""
+    results = []
+    for text in cases:
+        case = Case.from_text(text)
+        alone = _flow(case, MPI.COMM_SELF, steps)[0] if WORLD.rank == 0 else None
+        for ranks_y, ranks_z in layouts:
+            split = case.updated({"parallel.ranks_y": ranks_y, "parallel.ranks_z": ranks_z})
+            fields, traffic = _flow(split, WORLD, steps)
+            if alone is not None:
+                gap = max(np.abs(fields[n] - f).max() / np.abs(f).max() for n, f in alone.items())
+                results.append({"difference": gap, "bytes": traffic[0], "messages": traffic[1]})
+    return results
+
+
+def _flow(case, comm, steps):
+    with Simulation(case, comm=comm) as sim:
+        sim._core.advance(FAR, 1)
+        before = np.array(sim._core.traffic(), float)
+        sim._core.advance(FAR, steps)
+        traffic = (sim._core.traffic() - before) / steps
+        comm.Allreduce(MPI.IN_PLACE, traffic, MPI.MAX)
+        names = [name for name in sim.field_names if name != "ql"]
+        return {name: sim.field(name) for name in names}, traffic
+
+
+if __name__ == "__main__":
+    task, request, reply = sys.argv[1:]
+    result = globals()[task](**json.loads(Path(request).read_text()))
+    if WORLD.rank == 0:
+        Path(reply).write_text(json.dumps(result))

@@ -1,0 +1,97 @@
+"""Ekman layers against the drag law, the universal profile and the DNS at Re_D = 1600."""
+
+import numpy as np
+
+import galiles
+import galiles_post as post
+import study
+
+PERIOD = 16 * 3927.0  # the inertial period, as a whole number of profile records
+CORRECTION = 1.5 * PERIOD
+CLOSURES = {"deardorff": "", "heinz": "_dyn"}
+
+
+def remove_oscillation(sim):
+    """Shift the mean wind to its mean over the last inertial period, as the draft does."""
+    mean = post.open_run(sim.folder).profiles(CORRECTION - PERIOD, CORRECTION)
+    for name in "uv":
+        study.shift_mean(sim, name, mean[name].to_numpy() - sim.profile(name))
+    sim.update({"output.average_start": CORRECTION})
+    sim.checkpoint()
+
+
+def run(args):
+    folders = {}
+    for closure in args.closures:
+        for re_d in args.reynolds:
+            name = f"Re{re_d}_{args.size}{'' if args.wide else '_small'}{CLOSURES[closure]}"
+            changes = {"numerics.precision": args.precision, "time.end_time": CORRECTION + PERIOD}
+            case = galiles.Case.load(f"veering/{name}").updated(changes)
+            folders[re_d, closure] = args.out / f"ekman_{name}_{args.precision}"
+            with study.simulation(case, folders[re_d, closure]) as sim:
+                if sim.case.output.average_start == 0:
+                    sim.advance(until=CORRECTION)
+                    remove_oscillation(sim)
+                sim.run()
+    return folders
+
+
+def departure(ours, u_plus, v_plus):
+    """The largest differences in U+ and V+ up to delta, as text."""
+    inside = ours.index <= 1
+    gaps = (np.abs(ours.u_plus - u_plus)[inside].max(), np.abs(ours.v_plus - v_plus)[inside].max())
+    return "{:.2f}, {:.2f}".format(*gaps)
+
+
+def draw(axes, table, **style):
+    axes[0].semilogx(table.index, table.u_plus, **style)
+    axes[1].semilogx(table.index, table.v_plus, **style)
+    axes[2].plot(table.u_plus, table.v_plus, **style)
+
+
+def analyse(args, folders):
+    dns = study.published(args, "ekman_dns_re1600.csv")
+    report = study.Report(
+        args.out / f"ekman_{args.size}",
+        f"Ekman flow at δ/{args.size} in a domain of {11.52 if args.wide else 2.88} δ, "
+        f"{args.precision} precision, means over the last of 2.5 inertial periods",
+    )
+    figure, axes = report.panels(len(args.reynolds), 3)
+    for row, re_d in zip(axes.reshape(-1, 3), args.reynolds, strict=True):
+        heights = np.geomspace(0.2 / args.size, 2, 200)
+        draw(row, post.ekman.universal_profile(re_d, heights), color="black", lw=1, label="theory")
+        if dns is not None and re_d == 1600:
+            table = dns.rename(columns=str.lower).set_index("z_over_delta")
+            draw(row, table.loc[heights[0] : heights[-1]], color="black", ls=":", label="DNS")
+        for colour, closure in zip(study.COLOURS, args.closures, strict=False):
+            folder, label = folders[re_d, closure], f"Re_D {re_d}, {closure}"
+            layer, theory = post.ekman.diagnose(folder, CORRECTION), post.ekman.drag_law(re_d)
+            report.near(f"{label}: u*/G", layer.ustar / layer.g, theory.ustar_over_g, 2)
+            alpha = theory.alpha
+            report.check(f"{label}: α (°)", layer.alpha, alpha - 1.5, alpha + 1.5, alpha)
+            report.note(f"{label}: δ₉₅/δ", layer.delta95 / layer.delta, "0.77 at δ/50")
+            ours = post.ekman.profiles(folder, CORRECTION)
+            law = post.ekman.universal_profile(re_d, ours.index.to_numpy())
+            report.note(f"{label}: U⁺, V⁺ off the theory", departure(ours, law.u_plus, law.v_plus))
+            if dns is not None and re_d == 1600:
+                wind = (np.interp(ours.index, dns.z_over_delta, dns[f"{c}_plus"]) for c in "UV")
+                report.note(f"{label}: U⁺, V⁺ off the DNS", departure(ours, *wind))
+            draw(row, ours.loc[:2], color=colour, label=closure)
+        row[0].set(xlabel="z/δ", ylabel="$U^+$")
+        row[1].set(xlabel="z/δ", ylabel="$V^+$", title=f"$Re_D$ = {re_d}")
+        row[2].set(xlabel="$U^+$", ylabel="$V^+$")
+        row[0].legend()
+    report.save(figure, "profiles")
+    return report
+
+
+if __name__ == "__main__":
+    parser = study.options(__doc__, 25, "cells in delta; the draft has 50, 100, 150", data=True)
+    parser.add_argument(
+        "--reynolds", type=int, nargs="+", default=(1600, 150000, 1000000), help="values of Re_D"
+    )
+    parser.add_argument(
+        "--closures", choices=CLOSURES, nargs="+", default=tuple(CLOSURES), help="to run"
+    )
+    parser.add_argument("--wide", action="store_true", help="the draft's domain, 11.5 delta a side")
+    study.main(parser, run, analyse)
