@@ -9,7 +9,7 @@ module galiles_fields
   implicit none
   private
   public :: new_layout, new_field, aligned, copy_in, copy_out, row_sum, row_max, plane_dot
-  public :: largest_magnitude
+  public :: largest_magnitude, multiply
 
   type, public :: layout
     integer :: nx = 0, rows = 0     !< own points in a row, own rows
@@ -125,6 +125,14 @@ contains
     row_sum = row_sum + sum(partial)
   end function row_sum
 
+  pure subroutine multiply(n, a, b, product)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: a(n), b(n)
+    real(wp), intent(out) :: product(n)
+
+    product = a*b
+  end subroutine multiply
+
   pure real(wp) function largest_magnitude(n, values) result(largest)
     integer, intent(in) :: n
     real(wp), intent(in) :: values(n)
@@ -150,18 +158,24 @@ contains
     end do
   end function row_max
 
-  !> Sum of a*b over the own points of a tile.
-  real(dp) function plane_dot(t, a, b) result(total)
+  !> Sum of (a - a0)(b - b0) over the own points of a tile.
+  real(dp) function plane_dot(t, a, a0, b, b0) result(total)
     type(tile), intent(in) :: t
     real(wp), intent(in) :: a(t%plane), b(t%plane)
-    integer :: p, i
+    real(dp), intent(in) :: a0, b0
+    integer, parameter :: lanes = 32
+    real(dp) :: partial(lanes)
+    integer :: p, i, last
 
+    partial = 0
     total = 0
     do p = t%first, t%last, t%stride
-      !$omp simd reduction(+:total)
-      do i = p, p + t%nx - 1
-        total = total + real(a(i), dp)*b(i)
+      last = p + t%nx - 1
+      do i = p, p + t%nx - lanes, lanes
+        partial = partial + (a(i:i + lanes - 1) - a0)*(b(i:i + lanes - 1) - b0)
       end do
+      total = total + sum((a(i:last) - a0)*(b(i:last) - b0))
     end do
+    total = total + sum(partial)
   end function plane_dot
 end module galiles_fields

@@ -2,11 +2,11 @@
 !>
 !> Cell k lies between faces k and k + 1. Beyond the walls everything is a mirror image.
 module galiles_grid
-  use galiles_constants, only: cp, dp, gravity, p00, r_dry, wp
+  use galiles_constants, only: cp, dp, gravity, p00, pi, r_dry, wp
   use galiles_settings, only: settings
   implicit none
   private
-  public :: new_grid, mirror_centre, mirror_face
+  public :: new_grid, mirror_centre, mirror_face, stiffness
 
   integer, parameter :: ghosts = 9
 
@@ -104,6 +104,15 @@ contains
         real((g%rho_face(k) - g%rho_face(k + 1))/(6*g%rho(k)*dz(k)), wp))
     end do
   end function new_grid
+
+  !> The largest eigenvalue of the Laplacian on a level, 1/m2.
+  elemental real(dp) function stiffness(m, spectral)
+    type(level_metric), intent(in) :: m
+    logical, intent(in) :: spectral
+
+    stiffness = merge(pi**2, 4.0_dp, spectral)*(m%rdx**2 + m%rdy**2) &
+      + 2*m%rdz*(m%rdz_below + m%rdz_above)
+  end function stiffness
 
   !> Density of an atmosphere of constant theta0; incompressible flow has its surface value.
   pure real(dp) function density(keys, z)

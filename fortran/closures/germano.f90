@@ -2,13 +2,12 @@
 module galiles_germano
   use galiles_closure, only: closure
   use galiles_constants, only: dp, wp
-  use galiles_fields, only: aligned, copy_out
+  use galiles_fields, only: aligned, copy_out, multiply
   use galiles_filters, only: transfer_function
   use galiles_flow, only: flow
   use galiles_scheme, only: scheme
   implicit none
   private
-  public :: multiply
 
   !> The two indices of each stored component of a symmetric tensor, and how often it occurs.
   integer, parameter, public :: row(6) = [1, 2, 3, 1, 1, 2], column(6) = [1, 2, 3, 2, 3, 3]
@@ -155,14 +154,6 @@ contains
     c2 = 0
     if (sums(1) > 0 .and. sums(2) > 0) c2 = sums(1)/sums(2)
   end function plane_coefficient
-
-  pure subroutine multiply(n, a, b, product)
-    integer, intent(in) :: n
-    real(wp), intent(in) :: a(n), b(n)
-    real(wp), intent(out) :: product(n)
-
-    product = a*b
-  end subroutine multiply
 
   pure subroutine complete_trace(n, s11, s22, s33)
     integer, intent(in) :: n

@@ -2,10 +2,10 @@
 module galiles_heinz
   use galiles_constants, only: wp
   use galiles_deardorff, only: energy_closure, energy_coefficient
-  use galiles_fields, only: copy_in, copy_out, field, new_field, new_layout, tile
+  use galiles_fields, only: copy_in, copy_out, field, multiply, new_field, new_layout, tile
   use galiles_filters, only: transfer_function
   use galiles_flow, only: flow
-  use galiles_germano, only: column, dynamic_closure, multiplicity, multiply, row
+  use galiles_germano, only: column, dynamic_closure, multiplicity, row
   use galiles_halos, only: fill_halos
   use galiles_ledger, only: name_length
   use galiles_scheme, only: scheme
@@ -28,7 +28,6 @@ contains
 
     call self%allocate_planes(f, numerics, 1)
     self%filters(:, 1) = transfer_function(f%transform, "trapezoid", numerics%cutoff)
-    self%has_energy = .true.
     self%every_step = .true.
     self%memory_names = [character(name_length) :: "sgs_coefficient"]
     self%memory = [new_field(f%memory, f%points)]

@@ -1,7 +1,7 @@
 !> The Lagrangian scale-dependent dynamic model of Bou-Zeid, Meneveau and Parlange (2005).
 module galiles_lagrangian
   use galiles_constants, only: dp, wp
-  use galiles_fields, only: copy_in, field, new_field, new_layout, row_max, tile
+  use galiles_fields, only: copy_in, field, largest_magnitude, new_field, new_layout, tile
   use galiles_flow, only: flow
   use galiles_germano, only: dynamic_closure
   use galiles_halos, only: fill_halos
@@ -90,7 +90,8 @@ contains
       do i = 1, 3
         self%velocity(:, i) = cells(i)*self%velocity(:, i)
         call copy_in(self%shift(i)%shape, self%velocity(:, i), self%shift(i)%v(:, k))
-        farthest = max(farthest, real(row_max(self%shift(i)%shape%whole(k), self%shift(i)%v(:, k)), dp))
+        farthest = max(farthest, &
+          real(largest_magnitude(f%transform%points, self%velocity(:, i)), dp))
       end do
       do s = 1, 2
         if (fresh) self%lm(:, s) = real(self%plane_coefficient(f, s), wp)*self%mm(:, s)

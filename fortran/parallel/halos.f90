@@ -11,10 +11,10 @@ module galiles_halos
   use galiles_pencils, only: pencils
   implicit none
   private
-  public :: wrap_level, wrap_rows, exchange_rows, start_levels, finish_levels, exchange, fill_halos
+  public :: wrap_level, wrap_rows, wrap_ends, exchange_rows, exchange_levels, exchange, fill_halos
 
   !> Level exchanges under way.
-  type, public :: transit
+  type :: transit
     integer :: count = 0
     type(MPI_Request) :: requests(64)
   end type transit
@@ -45,9 +45,18 @@ contains
     type(pencils), intent(in) :: ranks
     type(layout), intent(in) :: s
     real(wp), intent(inout) :: level(s%plane)
-    integer :: j, i, outside, inside
 
     call wrap_rows(s, 1, s%rows, level)
+    call wrap_ends(ranks, s, level)
+  end subroutine wrap_level
+
+  !> The y halos of a level whose rows are wrapped, where y is not split.
+  pure subroutine wrap_ends(ranks, s, level)
+    type(pencils), intent(in) :: ranks
+    type(layout), intent(in) :: s
+    real(wp), intent(inout) :: level(s%plane)
+    integer :: j, i, outside, inside
+
     if (ranks%ranks_y > 1) return
     do j = -s%halo, s%halo - 1
       outside = s%origin - s%halo + merge(j, j + s%rows, j < 0)*s%stride
@@ -56,7 +65,7 @@ contains
         level(outside + i) = level(inside + i)
       end do
     end do
-  end subroutine wrap_level
+  end subroutine wrap_ends
 
   !> The y halos of all own levels, where y is split; `width` rows of them if given.
   subroutine exchange_rows(ranks, f, width)
@@ -84,7 +93,19 @@ contains
     end associate
   end subroutine exchange_rows
 
-  !> Starts the exchange of halo levels; own levels may be read until `finish_levels`.
+  !> The halo levels, or `depth` of them: the neighbours' levels, and mirror images at the walls.
+  subroutine exchange_levels(ranks, fields, nz, depth)
+    type(pencils), intent(inout) :: ranks
+    type(field), intent(in) :: fields(:)
+    integer, intent(in) :: nz
+    integer, intent(in), optional :: depth
+    type(transit) :: pending
+
+    call start_levels(ranks, fields, pending, depth)
+    call wait_for(pending)
+    call mirror(fields, nz, depth)
+  end subroutine exchange_levels
+
   subroutine start_levels(ranks, fields, pending, depth)
     type(pencils), intent(inout) :: ranks
     type(field), intent(in) :: fields(:)
@@ -126,19 +147,20 @@ contains
     pending%count = 0
   end subroutine wait_for
 
-  !> Completes the exchange, then mirrors: even for centres, odd for faces.
-  subroutine finish_levels(fields, nz, pending)
+  !> Even for centres, odd for faces.
+  subroutine mirror(fields, nz, depth)
     type(field), intent(in) :: fields(:)
     integer, intent(in) :: nz
-    type(transit), intent(inout) :: pending
+    integer, intent(in), optional :: depth
     type(field) :: f
-    integer :: i, k, image
+    integer :: i, k, h, image
 
-    call wait_for(pending)
     do i = 1, size(fields)
       f = fields(i)
       associate (s => f%shape)
-        do k = s%k0 - s%depth, s%k1 + s%depth
+        h = s%depth
+        if (present(depth)) h = depth
+        do k = s%k0 - h, s%k1 + h
           if (k >= 1 .and. k <= nz) cycle
           image = merge(mirror_face(k, nz), mirror_centre(k, nz), f%on_faces)
           if (image == nz + 1) then
@@ -149,7 +171,7 @@ contains
         end do
       end associate
     end do
-  end subroutine finish_levels
+  end subroutine mirror
 
   pure subroutine copy_signed(n, factor, from, into)
     integer, intent(in) :: n
@@ -165,14 +187,12 @@ contains
     type(field), intent(in) :: fields(:)
     integer, intent(in) :: nz
     integer, intent(in), optional :: width
-    type(transit) :: pending
     integer :: i
 
     do i = 1, size(fields)
       call exchange_rows(ranks, fields(i), width)
     end do
-    call start_levels(ranks, fields, pending, width)
-    call finish_levels(fields, nz, pending)
+    call exchange_levels(ranks, fields, nz, width)
   end subroutine exchange
 
   !> Every halo. Of a single level without depth, only the ranks along y take part.

@@ -4,7 +4,7 @@ module galiles_projection
   use galiles_constants, only: dp
   use galiles_fields, only: field, largest_magnitude
   use galiles_flow, only: flow, iv, iw
-  use galiles_halos, only: exchange_rows, finish_levels, start_levels, transit
+  use galiles_halos, only: exchange_levels, exchange_rows
   use galiles_scheme, only: scheme
   use galiles_timers, only: in_halos, in_pressure
   implicit none
@@ -19,12 +19,10 @@ contains
     class(scheme), intent(inout) :: numerics
     type(column_solver), intent(inout) :: solver
     type(field), intent(in) :: vector(3)
-    type(transit) :: pending
     integer :: k
 
     call exchange_rows(f%ranks, vector(iv), f%grid%spans)
-    call start_levels(f%ranks, vector(iw:iw), pending, f%grid%spans)
-    call finish_levels(vector(iw:iw), f%grid%nz, pending)
+    call exchange_levels(f%ranks, vector(iw:iw), f%grid%nz, f%grid%spans)
     call f%timer%lap(in_halos)
     do k = f%ranks%k0, f%ranks%k1
       call numerics%divergence(f, vector, k, solver%p%v(:, k))

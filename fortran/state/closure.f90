@@ -1,8 +1,9 @@
 !> What a closure provides, and the step from strain and scalars to its viscosity.
 module galiles_closure
-  use galiles_constants, only: dp, pi, wp
+  use galiles_constants, only: dp, wp
   use galiles_fields, only: field, largest_magnitude, row_max, tile
   use galiles_flow, only: flow
+  use galiles_grid, only: stiffness
   use galiles_ledger, only: name_length
   use galiles_thermodynamics, only: dry_buoyancy, moist_buoyancy
   implicit none
@@ -10,7 +11,6 @@ module galiles_closure
   public :: evaluate_closure, stratification
 
   type, abstract, public :: closure
-    logical :: has_energy = .false.        !< it needs the prognostic e, and fills `kh` itself
     real(dp), allocatable :: length2(:)    !< squared mixing length by level, where it has one
     type(field), allocatable :: memory(:)  !< what a checkpoint must hold
     character(name_length), allocatable :: memory_names(:)
@@ -20,7 +20,8 @@ module galiles_closure
   end type closure
 
   abstract interface
-    !> Fills `f%nu` on a tile from |S|^2 = 2 Sij Sij and N^2.
+    !> Fills `f%nu` on a tile from |S|^2 = 2 Sij Sij and N^2. A closure with a prognostic e also
+    !> fills `f%kh`, and starts the tendency of e.
     subroutine viscosity_of(self, f, t, strain2, n2)
       import :: closure, flow, tile, wp
       implicit none
@@ -81,14 +82,14 @@ contains
     type(flow), intent(inout) :: f
     type(tile), intent(in) :: t
     real(wp), intent(inout) :: strain2(t%first:t%last), work(t%first:t%last, 2)
-    real(dp) :: largest, stiffness
+    real(dp) :: largest
     integer :: side
 
     associate (a => t%first, b => t%last, k => t%k)
       if (f%ithl > 0) then
         call stratification(f, t, max(k - 1, 1), min(k + 1, f%grid%nz), f%thv%v(a:b, k), &
           work(:, 2), work(:, 1))
-        f%fastest%buoyancy_squared = max(f%fastest%buoyancy_squared, &
+        if (f%limiting) f%fastest%buoyancy_squared = max(f%fastest%buoyancy_squared, &
           real(largest_magnitude(b - a + 1, work(:, 1)), dp))
       else
         work(:, 1) = 0
@@ -106,17 +107,13 @@ contains
         if (f%limiting) then
           ! Twice nu, since the stress of a strain-dependent viscosity is that much stiffer.
           largest = row_max(t, f%nu%v(:, k))*max(2.0_dp, maxval(f%eddy_factor))
-          if (model%has_energy) largest = max(largest, real(row_max(t, f%kh%v(:, k)), dp))
+          if (f%ie > 0) largest = max(largest, real(row_max(t, f%kh%v(:, k)), dp))
         end if
       else
         f%nu%v(a:b, k) = 0
       end if
-      associate (m => f%grid%level(k))
-        stiffness = merge(pi**2, 4.0_dp, f%sx == 0)*(m%rdx**2 + m%rdy**2) &
-          + 2*m%rdz*(m%rdz_below + m%rdz_above)
-      end associate
       largest = largest + f%molecular(k)*maxval(f%molecular_factor)
-      f%fastest%diffusion = max(f%fastest%diffusion, largest*stiffness)
+      f%fastest%diffusion = max(f%fastest%diffusion, largest*stiffness(f%grid%level(k), f%sx == 0))
     end associate
   end subroutine evaluate_closure
 end module galiles_closure

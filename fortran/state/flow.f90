@@ -30,6 +30,7 @@ module galiles_flow
   !> The fastest rates on this rank, 1/s, which bound the time step.
   type, public :: rate_limits
     real(dp) :: crossing = 0, diffusion = 0, buoyancy_squared = 0
+    real(dp) :: surface_buoyancy = 0   !< flux, m2/s3
   end type rate_limits
 
   type, public :: flow
@@ -50,6 +51,7 @@ module galiles_flow
     type(field), allocatable :: gridded(:)  !< the scalars on grid points
 
     type(layout) :: points                  !< of whatever lives on grid points
+    type(layout) :: prognostic              !< of the state; e always lives on grid points
     integer :: sx = 0, sy = 0               !< from u(p) and v(p) to the cell's opposite faces
     type(field) :: nu, kh, thv              !< eddy viscosity, diffusivity (see `eddy_factor`)
     real(dp), allocatable :: molecular(:), molecular_face(:)   !< viscosity, m2/s
@@ -61,7 +63,7 @@ module galiles_flow
     real(wp), allocatable :: wall_filter(:) !< of `filtered` sampling
     type(rate_limits) :: fastest
     logical :: limiting = .true.            !< this stage sets the step, so `fastest` is wanted
-    real(wp), pointer, contiguous :: spare(:, :) => null()   !< two levels of points or of modes
+    real(wp), pointer, contiguous :: spare(:, :) => null()   !< five levels of points or of modes
 
     real(dp) :: time = 0, dt = 0, cfl = 0
     real(dp) :: stage_time = 0              !< at which the forcing is taken
@@ -72,7 +74,7 @@ module galiles_flow
     integer(i8) :: step = 0
   contains
     procedure :: to_grid, from_grid, add_level, add_uniform, level_share, level_covariance
-    procedure :: reference, diffusivity
+    procedure :: on_points, reference, diffusivity
   end type flow
 
 contains
@@ -90,6 +92,19 @@ contains
       call copy_out(f%shape, f%v(:, k), plane)
     end if
   end subroutine to_grid
+
+  !> Level k of variable i in the layout `points`.
+  subroutine on_points(self, i, k, level)
+    class(flow), intent(in) :: self
+    integer, intent(in) :: i, k
+    real(wp), intent(inout) :: level(self%points%plane)
+
+    if (self%state(i)%shape%in_modes) then
+      call self%transform%inverse(self%state(i)%v(:, k), level)
+    else
+      level = self%state(i)%v(:, k)
+    end if
+  end subroutine on_points
 
   subroutine from_grid(self, plane, f, k)
     class(flow), intent(in) :: self
@@ -157,26 +172,30 @@ contains
     end if
   end function level_share
 
-  !> This rank's part of <a'b'> at level k, given the mean of a.
-  real(dp) function level_covariance(self, a, mean, b, k) result(part)
+  !> This rank's part of <a'b'> at level k. a0 is the mean of a; b0 need only be near that of b.
+  real(dp) function level_covariance(self, a, a0, b, b0, k) result(part)
     class(flow), intent(in) :: self
     type(field), intent(in) :: a, b
-    real(dp), intent(in) :: mean
+    real(dp), intent(in) :: a0, b0
     integer, intent(in) :: k
+    type(tile) :: t
     integer :: p
 
-    part = plane_dot(a%shape%whole(k), a%v(:, k), b%v(:, k))
-    if (a%shape%in_modes) then   ! Parseval: every kx but 0 stands for two
-      part = 2*part
-      if (self%ranks%iy == 0) then
-        do p = 1, a%shape%rows*a%shape%stride, a%shape%stride
-          part = part - sum(real(a%v(p:p + 1, k), dp)*b%v(p:p + 1, k))
-        end do
-      end if
-    else
-      part = part/self%grid%nx/self%grid%ny
+    t = a%shape%whole(k)
+    if (.not. a%shape%in_modes) then
+      part = plane_dot(t, a%v(:, k), a0, b%v(:, k), b0)/self%grid%nx/self%grid%ny
+      return
     end if
-    part = part - mean*self%level_share(b, k)
+    ! Parseval: every kx but 0 stands for two, and the first mode is the mean.
+    part = 0
+    if (self%ranks%iy == 0) then
+      do p = 1 + t%stride, t%last, t%stride
+        part = part + sum(real(a%v(p:p + 1, k), dp)*b%v(p:p + 1, k))
+      end do
+      t%first = 3
+      t%nx = t%nx - 2
+    end if
+    part = part + 2*plane_dot(t, a%v(:, k), 0.0_dp, b%v(:, k), 0.0_dp)
   end function level_covariance
 
   !> What to add to the state of variable i to get the value that users know.

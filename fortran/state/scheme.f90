@@ -4,14 +4,15 @@ module galiles_scheme
   use galiles_constants, only: dp, wp
   use galiles_fields, only: field, tile
   use galiles_flow, only: flow
+  use galiles_grid, only: level_metric
   implicit none
   private
-  public :: shear_weight
+  public :: shear_weight, crossing_rate
 
   type, abstract, public :: scheme
     class(closure), pointer :: model => null()
     type(tile), allocatable :: tiles(:)    !< the order of a sweep, which may pass own levels
-    real(dp), allocatable :: kx2(:), ky2(:)   !< -d2/dx2 and -d2/dy2 of each mode, 1/m2
+    real(dp), allocatable :: k2(:)         !< -d2/dx2 - d2/dy2 of each mode, 1/m2
     real(dp) :: cutoff = 1                 !< the fraction of the Nyquist wavenumber it advects
   contains
     !> Before a sweep: plane means, and whatever needs all ranks.
@@ -22,12 +23,10 @@ module galiles_scheme
     !> Subgrid and viscous fluxes. After it, nu, kh and thv hold on the tile.
     procedure(one_tile), deferred :: diffuse
     procedure(one_tile), deferred :: buoyancy
-    !> After a sweep.
-    procedure(whole_flow), deferred :: complete
     procedure(divergence_of), deferred :: divergence
     procedure(subtract_gradient_of), deferred :: subtract_gradient
     procedure(centred_of), deferred :: centred
-    procedure(release_of), deferred :: release
+    procedure :: complete, release
   end type scheme
 
   abstract interface
@@ -76,15 +75,36 @@ module galiles_scheme
       integer, intent(in) :: k
       real(wp), intent(out), contiguous :: velocity(:, :), strain(:, :)
     end subroutine centred_of
-
-    subroutine release_of(self)
-      import :: scheme
-      implicit none
-      class(scheme), intent(inout) :: self
-    end subroutine release_of
   end interface
 
 contains
+
+  !> After a sweep.
+  subroutine complete(self, f)
+    class(scheme), intent(inout) :: self
+    type(flow), intent(inout) :: f
+  end subroutine complete
+
+  subroutine release(self)
+    class(scheme), intent(inout) :: self
+  end subroutine release
+
+  !> Raises `fastest` to the largest of factor (|u|/dx + |v|/dy) + |w|/dz.
+  pure subroutine crossing_rate(n, m, factor, u, v, w, fastest)
+    integer, intent(in) :: n
+    type(level_metric), intent(in) :: m
+    real(wp), intent(in) :: factor, u(n), v(n), w(n)
+    real(dp), intent(inout) :: fastest
+    real(wp) :: largest
+    integer :: p
+
+    largest = 0
+    do p = 1, n
+      largest = max(largest, &
+        factor*m%rdx*abs(u(p)) + factor*m%rdy*abs(v(p)) + m%rdz_below*abs(w(p)))
+    end do
+    fastest = max(fastest, real(largest, dp))
+  end subroutine crossing_rate
 
   !> 0 where a wall law replaces the differences in the vertical shear of level k, else 1.
   pure real(wp) function shear_weight(f, k)

@@ -107,7 +107,9 @@ contains
       f%spare(:size(f%wall_filter), 1) = f%spare(:size(f%wall_filter), 1)*f%wall_filter
       call f%transform%inverse(f%spare(:, 1), f%spare(:, 2))
     end if
-    f%spare(:, 2) = f%spare(:, 2) + real(shift, wp)
+    associate (n => f%transform%points)
+      f%spare(:n, 2) = f%spare(:n, 2) + real(shift, wp)
+    end associate
     call copy_in(plane%shape, f%spare(:, 2), plane%v)
     call fill_halos(f%ranks, [plane], 1)
   end subroutine sample
@@ -264,6 +266,12 @@ contains
             call f%add_level(factor, w%flux(i)%v, f%rate(i), w%k)
         end do
       end associate
+    end do
+    if (.not. (f%limiting .and. f%walls(1)%mine)) return
+    do i = first_scalar, max(f%ithl, f%iqt)
+      f%fastest%surface_buoyancy = max(f%fastest%surface_buoyancy, &
+        gravity*merge(virtual, 1/f%air%theta0, i == f%iqt) &
+        *row_max(f%points%whole(1), f%walls(1)%flux(i)%v))
     end do
   end subroutine apply_walls
 

@@ -1,0 +1,113 @@
+!> The right-hand sides, a line for each process. The pressure is left to the projection.
+module galiles_equations
+  use galiles_constants, only: dp, wp
+  use galiles_fields, only: tile
+  use galiles_flow, only: flow, iu, iv, iw, rate_limits
+  use galiles_forcing, only: damp, rotate, subsidence
+  use galiles_scheme, only: scheme
+  use galiles_timers, only: in_advection, in_diffusion, in_forcing, in_surface
+  use galiles_walls, only: apply_walls, geostrophic_wind, sample_walls
+  implicit none
+  private
+  public :: find_tendencies, survey, sweep
+
+  !> Which processes a sweep adds. The statistics take them one at a time.
+  type, public :: processes
+    logical :: sources = .false., advection = .false., mixing = .false., forces = .false.
+  end type processes
+
+contains
+
+  !> Fills `f%rate` for the present state, with the forcing at `f%stage_time`.
+  subroutine find_tendencies(f, numerics)
+    type(flow), intent(inout) :: f
+    class(scheme), intent(inout) :: numerics
+
+    call survey(f, numerics)
+    call find_uniform_sources(f)
+    call sweep(f, numerics, processes(.true., .true., .true., .true.))
+  end subroutine find_tendencies
+
+  subroutine survey(f, numerics)
+    type(flow), intent(inout) :: f
+    class(scheme), intent(inout) :: numerics
+
+    f%fastest = rate_limits()
+    call sample_walls(f)
+    call f%timer%lap(in_surface)
+    call numerics%survey(f)
+  end subroutine survey
+
+  !> All processes act on one tile while it is in cache. `sources` starts the tendencies afresh.
+  subroutine sweep(f, numerics, wanted)
+    type(flow), intent(inout) :: f
+    class(scheme), intent(inout) :: numerics
+    type(processes), intent(in) :: wanted
+    type(tile) :: t
+    integer :: n
+
+    do n = 1, size(numerics%tiles)
+      t = numerics%tiles(n)
+      if (wanted%sources) call numerics%open_tile(f, t)
+      if (wanted%advection) call numerics%advect(f, t)
+      call f%timer%lap(in_advection)
+      if (wanted%mixing) call numerics%diffuse(f, t)
+      call f%timer%lap(in_diffusion)
+      if (wanted%forces .and. f%ithl > 0) call numerics%buoyancy(f, t)
+      if (wanted%forces) call add_coriolis(f, t)
+      if (wanted%forces) call add_damping(f, t)
+      call f%timer%lap(in_forcing)
+    end do
+    if (f%ranks%k0 == 1) f%rate(iw)%v(:, 1) = 0
+    if (.not. wanted%mixing) return
+    call numerics%complete(f)
+    call f%timer%lap(in_diffusion)
+    call apply_walls(f)
+    call f%timer%lap(in_surface)
+  end subroutine sweep
+
+  !> What is the same all over a level. The state is relative to the grid, so the Coriolis force
+  !> on the frame's own velocity belongs here.
+  subroutine find_uniform_sources(f)
+    type(flow), intent(inout) :: f
+    real(dp) :: ug(f%grid%nz + 1), vg(f%grid%nz + 1)
+    integer :: i
+
+    associate (nz => f%grid%nz, keys => f%keys%forcing, source => f%source)
+      ug = geostrophic_wind(f, iu)
+      vg = geostrophic_wind(f, iv)
+      source = 0
+      source(:, iu) = keys%body_force_x + keys%coriolis*(f%frame(2) - vg(:nz))
+      source(:, iv) = keys%body_force_y - keys%coriolis*(f%frame(1) - ug(:nz))
+      if (f%ithl > 0) source(:, f%ithl) = f%tables%get("thl_tendency")
+      if (f%iqt > 0) source(:, f%iqt) = f%tables%get("qt_tendency")
+      do i = 1, f%n
+        if (i == iw .or. i == f%ie) cycle
+        source(:, i) = source(:, i) + f%damping(:, 1)*f%mean(:, i)
+        if (i > iw .or. keys%subside_wind) source(:, i) = source(:, i) &
+          + subsidence(f%tables%get("subsidence"), f%grid%z(1:nz), f%mean(:, i))
+      end do
+    end associate
+  end subroutine find_uniform_sources
+
+  subroutine add_coriolis(f, t)
+    type(flow), intent(in) :: f
+    type(tile), intent(in) :: t
+
+    if (.not. abs(f%keys%forcing%coriolis) > 0) return
+    call rotate(t, real(f%keys%forcing%coriolis, wp), f%sx, f%sy, f%state(iu)%v(:, t%k), &
+      f%state(iv)%v(:, t%k), f%rate(iu)%v(:, t%k), f%rate(iv)%v(:, t%k))
+  end subroutine add_coriolis
+
+  subroutine add_damping(f, t)
+    type(flow), intent(in) :: f
+    type(tile), intent(in) :: t
+    integer :: i
+
+    if (.not. f%damping(t%k, 1) > 0) return
+    do i = 1, f%n
+      if (i /= f%ie) call damp(t, real(f%damping(t%k, merge(2, 1, i == iw)), wp), &
+        f%state(i)%v(:, t%k), f%rate(i)%v(:, t%k))
+    end do
+  end subroutine add_damping
+end module galiles_equations

@@ -1,0 +1,141 @@
+!> Advection on the staggered grid: the carriers of each variable, and the kernel that uses them.
+!>
+!> The tiles of a strip must come from the bottom up, because vertical carriers and fluxes are
+!> kept from one level to the next.
+module galiles_advection
+  use galiles_central, only: advect_span, interpolate_along, interpolate_levels
+  use galiles_constants, only: dp, wp
+  use galiles_fields, only: tile
+  use galiles_flow, only: flow, iu, iv, iw
+  use galiles_upwind, only: converge, horizontal_flux, vertical_flux
+  implicit none
+  private
+  public :: new_advection
+
+  type, public :: advection
+    logical :: upwind
+    integer :: spans
+    real(wp), pointer, contiguous :: across(:, :) => null()   !< carriers in x and y; their fluxes
+    real(wp), pointer, contiguous :: rising(:, :) => null()   !< a ring of carriers for u, v and w
+    real(wp), pointer, contiguous :: fluxes(:, :) => null()   !< below and above, of each variable
+  contains
+    procedure :: add
+  end type advection
+
+contains
+
+  type(advection) function new_advection(f) result(self)
+    type(flow), intent(inout) :: f
+
+    self%upwind = f%keys%numerics%scheme == "upwind5"
+    self%spans = f%grid%spans
+    call f%memory%take(self%across, f%points%plane, 4)
+    call f%memory%take(self%rising, f%points%plane, 6*self%spans)
+    if (self%upwind) call f%memory%take(self%fluxes, f%points%plane, 2*f%n)
+  end function new_advection
+
+  !> Adds the advection of variable i to its tendency.
+  subroutine add(self, f, i, t)
+    class(advection), intent(in) :: self
+    type(flow), intent(in) :: f
+    integer, intent(in) :: i
+    type(tile), intent(in) :: t
+    real(wp), pointer, contiguous :: cx(:), cy(:), below(:), above(:)
+    integer :: k, m, face
+
+    k = t%k
+    if (i <= iw) then
+      cx => self%across(:, 1)
+      cy => self%across(:, 2)
+      call carry(iu, k, 1, cx)
+      call carry(iv, k, t%stride, cy)
+      do face = merge(k + 1 - self%spans, k + self%spans, k == f%ranks%k0), k + self%spans
+        call carry(iw, face, 0, self%rising(:, ring(face)))
+      end do
+    else
+      cx => f%state(iu)%v(:, k)
+      cy => f%state(iv)%v(:, k)
+    end if
+
+    associate (q => f%state(i))
+      if (self%upwind) then
+        do face = merge(k, k + 1, k == f%ranks%k0), k + 1
+          above => vertical_carrier(face)
+          call vertical_flux(t, min(face - 1, f%grid%nz + merge(2, 1, i == iw) - face), above, &
+            q%v(:, face - 3:face + 2), self%fluxes(:, 2*i - modulo(face, 2)))
+        end do
+        call horizontal_flux(t, 1, cx, q%v(:, k), self%across(:, 3))
+        call horizontal_flux(t, t%stride, cy, q%v(:, k), self%across(:, 4))
+        call converge(t, weights(1, 1.0_dp), self%across(:, 3), self%across(:, 4), &
+          self%fluxes(:, 2*i - modulo(k, 2)), self%fluxes(:, 2*i - modulo(k + 1, 2)), &
+          f%rate(i)%v(:, k))
+      else
+        do m = 1, self%spans
+          below => vertical_carrier(k + 1 - m)
+          above => vertical_carrier(k + m)
+          call advect_span(t, m, weights(m, f%grid%d(m)/2), cx, cy, below, above, &
+            q%v(:, k + 1 - 2*m), q%v(:, k), q%v(:, k - 1 + 2*m), f%rate(i)%v(:, k))
+        end do
+      end if
+    end associate
+
+  contains
+
+    integer function ring(level)
+      integer, intent(in) :: level
+
+      ring = 2*self%spans*(i - 1) + modulo(level, 2*self%spans) + 1
+    end function ring
+
+    function vertical_carrier(level) result(carrier)
+      integer, intent(in) :: level
+      real(wp), pointer, contiguous :: carrier(:)
+
+      if (i <= iw) then
+        carrier => self%rising(:, ring(level))
+      else
+        carrier => f%state(iw)%v(:, level)
+      end if
+    end function vertical_carrier
+
+    !> Velocity j, interpolated along direction i. For w it is weighted by mass. It is needed
+    !> on the tile and `spans` steps of `reach` around it.
+    subroutine carry(j, level, reach, carrier)
+      integer, intent(in) :: j, level, reach
+      real(wp), intent(inout) :: carrier(t%plane)
+      real(wp) :: weight(6)
+      integer :: first, last, low, n
+
+      first = t%first - (self%spans - 1)*reach
+      last = t%last + self%spans*reach
+      if (i /= iw) then
+        weight(:3) = real(f%grid%c/2, wp)
+        call interpolate_along(first, last, t%plane, merge(1, t%stride, i == iu), self%spans, &
+          weight, f%state(j)%v(:, level), carrier)
+        return
+      end if
+      low = level - self%spans
+      do n = 0, 2*self%spans - 1
+        weight(n + 1) = real(f%grid%c(max(self%spans - n, n + 1 - self%spans))/2 &
+          *merge(f%grid%rho_face(low + n), f%grid%mass(low + n), j == iw), wp)
+      end do
+      call interpolate_levels(first, last, t%plane, self%spans, weight, &
+        f%state(j)%v(:, low:low + 2*self%spans - 1), carrier)
+    end subroutine carry
+
+    function weights(span, factor)
+      integer, intent(in) :: span
+      real(dp), intent(in) :: factor
+      real(wp) :: weights(4)
+
+      associate (g => f%grid)
+        if (i == iw) then
+          weights = real(factor/g%mass_face(k)*[1/g%dx, 1/g%dy, 1.0_dp, 1.0_dp], wp)
+        else
+          weights = real(factor*[1/g%dx, 1/g%dy, g%rho_face(k + 1 - span)/g%mass(k), &
+            g%rho_face(k + span)/g%mass(k)], wp)
+        end if
+      end associate
+    end function weights
+  end subroutine add
+end module galiles_advection

@@ -1,0 +1,236 @@
+!> The finite-difference discretisation, on a staggered C grid.
+!>
+!> A sweep climbs through one strip of rows after another, so that the levels a stencil needs
+!> are still in cache.
+module galiles_staggered
+  use galiles_advection, only: advection, new_advection
+  use galiles_closure, only: evaluate_closure
+  use galiles_constants, only: dp, gravity, wp
+  use galiles_continuity, only: divergence_of_level, modified_wavenumber, &
+    subtract_gradient_of_level
+  use galiles_diffusion, only: centred_strain, diffuse_horizontal_wind, diffuse_scalar, &
+    diffuse_w, strain_squared
+  use galiles_fields, only: copy_in, field, new_layout, row_sum, tile
+  use galiles_flow, only: first_scalar, flow, iu, iv, iw
+  use galiles_grid, only: mirror_centre
+  use galiles_halos, only: exchange, exchange_levels, wrap_ends, wrap_level, wrap_rows
+  use galiles_scheme, only: crossing_rate, scheme, shear_weight
+  use galiles_timers, only: in_closure, in_halos, in_pressure
+  implicit none
+  private
+  public :: new_staggered
+
+  integer, parameter :: strip_bytes = 12000
+
+  type, extends(scheme), public :: staggered
+    type(advection) :: transport
+    integer :: strip_rows
+    real(wp), pointer, contiguous :: work(:, :) => null()
+  contains
+    procedure :: survey, open_tile, advect, diffuse, buoyancy
+    procedure :: divergence, subtract_gradient, centred
+  end type staggered
+
+contains
+
+  !> Also chooses the layouts of the flow's fields.
+  type(staggered) function new_staggered(f) result(self)
+    type(flow), intent(inout) :: f
+    integer :: halo, strips, j, k
+
+    halo = merge(3, 2*f%grid%spans - 1, f%keys%numerics%scheme == "upwind5")
+    f%points = new_layout(f%grid%nx, f%ranks%rows, halo, f%ranks%k0, f%ranks%k1, halo)
+    f%prognostic = f%points
+    f%sx = 1
+    f%sy = f%points%stride
+    associate (rows => f%points%rows, g => f%grid)
+      self%strip_rows = max(4*halo, strip_bytes/(f%sy*storage_size(1.0_wp)/8))
+      strips = (rows + self%strip_rows - 1)/self%strip_rows
+      self%strip_rows = (rows + strips - 1)/strips
+      self%tiles = [((f%points%strip(j, min(j + self%strip_rows - 1, rows), k), &
+        k=f%ranks%k0, f%ranks%k1), j=1, rows, self%strip_rows)]
+      self%k2 = modified_wavenumber(g, f%transform%ix, g%nx, g%dx)**2 &
+        + modified_wavenumber(g, f%transform%iy, g%ny, g%dy)**2
+    end associate
+    self%transport = new_advection(f)
+    call f%memory%take(self%work, f%points%plane, 3)
+  end function new_staggered
+
+  !> One pass gives the closure, the plane means and the Courant number.
+  subroutine survey(self, f)
+    class(staggered), intent(inout) :: self
+    type(flow), intent(inout) :: f
+    type(field) :: eddies(2)
+    integer :: n, i, j, k, count
+
+    eddies = [f%nu, f%kh]
+    count = merge(2, 1, f%ie > 0)
+    f%mean = 0
+    do n = 1, size(self%tiles)
+      associate (t => self%tiles(n), u => f%state(iu), v => f%state(iv), w => f%state(iw))
+        k = t%k
+        if (associated(self%model)) call strain_squared(t, f%grid%level(k), shear_weight(f, k), &
+          u%v(:, k - 1:k + 1), v%v(:, k - 1:k + 1), w%v(:, k:k + 1), self%work(:, 1))
+        call evaluate_closure(self%model, f, t, self%work(:, 1), self%work(:, 2:3))
+        j = (t%first - f%points%origin)/t%stride + 1
+        do i = 1, count
+          call wrap_rows(f%points, j, j + (t%last - t%first)/t%stride, eddies(i)%v(:, k))
+        end do
+        do i = 1, f%n
+          if (i /= iw) f%mean(k, i) = f%mean(k, i) + row_sum(t, f%state(i)%v(:, k))
+        end do
+        if (f%ithl > 0) f%mean(k, 0) = f%mean(k, 0) + row_sum(t, f%thv%v(:, k))
+        if (f%limiting) call crossing_rate(t%last - t%first + 1, f%grid%level(k), 1.0_wp, &
+          u%v(t%first:, k), v%v(t%first:, k), w%v(t%first:, k), f%fastest%crossing)
+      end associate
+    end do
+    do k = f%ranks%k0, f%ranks%k1
+      do i = 1, count
+        call wrap_ends(f%ranks, f%points, eddies(i)%v(:, k))
+      end do
+    end do
+    call f%timer%lap(in_closure)
+    f%mean = f%mean/f%grid%nx/f%grid%ny
+    call f%ranks%add_up(size(f%mean), f%mean)
+    call exchange(f%ranks, eddies(:count), f%grid%nz, 1)
+    if (f%ithl > 0) call exchange_levels(f%ranks, [f%thv], f%grid%nz, f%grid%spans)
+    call f%timer%lap(in_halos)
+  end subroutine survey
+
+  subroutine open_tile(self, f, t)
+    class(staggered), intent(inout) :: self
+    type(flow), intent(inout) :: f
+    type(tile), intent(in) :: t
+    integer :: i
+
+    do i = 1, f%n
+      if (i /= f%ie) call set(real(f%source(t%k, i), wp), f%rate(i)%v(:, t%k))
+    end do
+
+  contains
+
+    pure subroutine set(source, rate)
+      real(wp), intent(in) :: source
+      real(wp), intent(inout) :: rate(t%plane)
+
+      rate(t%first:t%last) = source
+    end subroutine set
+  end subroutine open_tile
+
+  subroutine advect(self, f, t)
+    class(staggered), intent(inout) :: self
+    type(flow), intent(inout) :: f
+    type(tile), intent(in) :: t
+    integer :: i
+
+    do i = 1, f%n
+      call self%transport%add(f, i, t)
+    end do
+  end subroutine advect
+
+  subroutine diffuse(self, f, t)
+    class(staggered), intent(inout) :: self
+    type(flow), intent(inout) :: f
+    type(tile), intent(in) :: t
+    type(field) :: kh
+    real(wp) :: molecular(3)
+    integer :: i, k
+
+    k = t%k
+    if (.not. (associated(self%model) .or. f%molecular(k) > 0)) return
+    molecular = real([f%molecular_face(k), f%molecular(k), f%molecular_face(k + 1)], wp)
+    associate (m => f%grid%level(k), u => f%state(iu), v => f%state(iv), w => f%state(iw))
+      call diffuse_horizontal_wind(t, m, 1, t%stride, m%rdx, m%rdy, molecular, &
+        f%nu%v(:, k - 1:k + 1), u%v(:, k - 1:k + 1), v%v(:, k), w%v(:, k:k + 1), f%rate(iu)%v(:, k))
+      call diffuse_horizontal_wind(t, m, t%stride, 1, m%rdy, m%rdx, molecular, &
+        f%nu%v(:, k - 1:k + 1), v%v(:, k - 1:k + 1), u%v(:, k), w%v(:, k:k + 1), f%rate(iv)%v(:, k))
+      call diffuse_w(t, f%grid%level(k - 1), m, &
+        real([f%molecular(k - 1), f%molecular_face(k), f%molecular(k)], wp), f%nu%v(:, k - 1:k), &
+        u%v(:, k - 1:k), v%v(:, k - 1:k), w%v(:, k - 1:k + 1), f%rate(iw)%v(:, k))
+      do i = first_scalar, f%n
+        kh = f%diffusivity(i)
+        call diffuse_scalar(t, m, real(f%eddy_factor(i), wp), &
+          real(f%molecular_factor(i), wp)*molecular, kh%v(:, k - 1:k + 1), &
+          f%state(i)%v(:, k - 1:k + 1), f%rate(i)%v(:, k))
+      end do
+    end associate
+  end subroutine diffuse
+
+  !> dw/dt = (g/theta0) I(thv - <thv>)
+  subroutine buoyancy(self, f, t)
+    class(staggered), intent(inout) :: self
+    type(flow), intent(inout) :: f
+    type(tile), intent(in) :: t
+    real(dp) :: factor, mean
+    integer :: m
+
+    do m = 1, f%grid%spans
+      factor = gravity/f%air%theta0*f%grid%c(m)/2
+      mean = f%mean(mirror_centre(t%k - m, f%grid%nz), 0) &
+        + f%mean(mirror_centre(t%k + m - 1, f%grid%nz), 0)
+      call add(real(factor, wp), real(mean, wp), f%thv%v(:, t%k - m), f%thv%v(:, t%k + m - 1), &
+        f%rate(iw)%v(:, t%k))
+    end do
+
+  contains
+
+    pure subroutine add(weight, usual, below, above, rate)
+      real(wp), intent(in) :: weight, usual, below(t%plane), above(t%plane)
+      real(wp), intent(inout) :: rate(t%plane)
+
+      associate (a => t%first, b => t%last)
+        rate(a:b) = rate(a:b) + weight*(below(a:b) + above(a:b) - usual)
+      end associate
+    end subroutine add
+  end subroutine buoyancy
+
+  subroutine divergence(self, f, vector, k, modes)
+    class(staggered), intent(inout) :: self
+    type(flow), intent(in) :: f
+    type(field), intent(in) :: vector(3)
+    integer, intent(in) :: k
+    real(wp), intent(out) :: modes(2*f%transform%modes)
+
+    call divergence_of_level(f%grid, f%points%whole(k), vector(iu)%v(:, k), vector(iv)%v(:, k), &
+      vector(iw)%v(:, k + 1 - f%grid%spans:k + f%grid%spans), self%work(:, 1))
+    call f%transform%forward(self%work(:, 1), modes)
+  end subroutine divergence
+
+  !> The pressure borrows the array of nu, which the next survey fills again.
+  subroutine subtract_gradient(self, f, pressure, vector)
+    class(staggered), intent(inout) :: self
+    type(flow), intent(inout) :: f
+    type(field), intent(in) :: pressure, vector(3)
+    integer :: i, k
+
+    associate (p => f%nu, spans => f%grid%spans)
+      do k = f%ranks%k0, f%ranks%k1
+        call f%transform%inverse(pressure%v(:, k), self%work(:, 1))
+        call copy_in(f%points, self%work(:, 1), p%v(:, k))
+        call wrap_level(f%ranks, f%points, p%v(:, k))
+      end do
+      call f%timer%lap(in_pressure)
+      call exchange(f%ranks, [p], f%grid%nz, spans)
+      call f%timer%lap(in_halos)
+      do k = f%ranks%k0, f%ranks%k1
+        call subtract_gradient_of_level(f%grid, f%points%whole(k), &
+          p%v(:, k - spans:k + spans - 1), vector(iu)%v(:, k), vector(iv)%v(:, k), &
+          vector(iw)%v(:, k))
+        do i = iu, iw
+          call wrap_level(f%ranks, f%points, vector(i)%v(:, k))
+        end do
+      end do
+    end associate
+  end subroutine subtract_gradient
+
+  subroutine centred(self, f, k, velocity, strain)
+    class(staggered), intent(inout) :: self
+    type(flow), intent(in) :: f
+    integer, intent(in) :: k
+    real(wp), intent(out), contiguous :: velocity(:, :), strain(:, :)
+
+    call centred_strain(f%points%whole(k), f%grid%level(k), shear_weight(f, k), &
+      f%state(iu)%v(:, k - 1:k + 1), f%state(iv)%v(:, k - 1:k + 1), f%state(iw)%v(:, k:k + 1), &
+      size(strain, 1), velocity, strain)
+  end subroutine centred
+end module galiles_staggered

@@ -1,0 +1,67 @@
+!> The fifth-order upwind fluxes of Wicker and Skamarock (2002).
+module galiles_upwind
+  use galiles_constants, only: wp
+  use galiles_fields, only: tile
+  implicit none
+  private
+  public :: horizontal_flux, vertical_flux, converge
+
+  !> Weights of the sums and of the differences of the three pairs of neighbours, by how many
+  !> pairs lie between the walls: no flux, then orders 2, 3 and 5.
+  real(wp), parameter :: sums(3, 0:3) = reshape([0, 0, 0, 30, 0, 0, 35, -5, 0, 37, -8, 1], &
+    [3, 4])/60.0_wp
+  real(wp), parameter :: differences(3, 0:3) = reshape([0, 0, 0, 0, 0, 0, 15, -5, 0, 10, -5, 1], &
+    [3, 4])/60.0_wp
+
+contains
+
+  pure real(wp) function face_flux(a, b, c, f1, f2, f3, f4, f5, f6)
+    real(wp), intent(in) :: a(3), b(3), c, f1, f2, f3, f4, f5, f6
+
+    face_flux = c*(a(1)*(f4 + f3) + a(2)*(f5 + f2) + a(3)*(f6 + f1)) &
+      - abs(c)*(b(1)*(f4 - f3) + b(2)*(f5 - f2) + b(3)*(f6 - f1))
+  end function face_flux
+
+  !> The flux between p - s and p, on the tile and one step beyond it.
+  pure subroutine horizontal_flux(t, s, carrier, f, flux)
+    type(tile), intent(in) :: t
+    integer, intent(in) :: s
+    real(wp), intent(in) :: carrier(t%plane), f(t%plane)
+    real(wp), intent(inout) :: flux(t%plane)
+    integer :: p
+
+    do concurrent(p=t%first:t%last + s)
+      flux(p) = face_flux(sums(:, 3), differences(:, 3), carrier(p), f(p - 3*s), f(p - 2*s), &
+        f(p - s), f(p), f(p + s), f(p + 2*s))
+    end do
+  end subroutine horizontal_flux
+
+  !> The flux between the third and the fourth of six levels.
+  pure subroutine vertical_flux(t, pairs, carrier, f, flux)
+    type(tile), intent(in) :: t
+    integer, intent(in) :: pairs
+    real(wp), intent(in) :: carrier(t%plane), f(t%plane, 6)
+    real(wp), intent(inout) :: flux(t%plane)
+    real(wp) :: a(3), b(3)
+    integer :: p
+
+    a = sums(:, min(pairs, 3))
+    b = differences(:, min(pairs, 3))
+    do concurrent(p=t%first:t%last)
+      flux(p) = face_flux(a, b, carrier(p), f(p, 1), f(p, 2), f(p, 3), f(p, 4), f(p, 5), f(p, 6))
+    end do
+  end subroutine vertical_flux
+
+  !> df/dt = -div F, with the weights of `advect_span`.
+  pure subroutine converge(t, weight, fx, fy, below, above, rate)
+    type(tile), intent(in) :: t
+    real(wp), intent(in) :: weight(4), fx(t%plane), fy(t%plane), below(t%plane), above(t%plane)
+    real(wp), intent(inout) :: rate(t%plane)
+    integer :: p
+
+    do concurrent(p=t%first:t%last)
+      rate(p) = rate(p) + weight(1)*(fx(p) - fx(p + 1)) + weight(2)*(fy(p) - fy(p + t%stride)) &
+        + (weight(3)*below(p) - weight(4)*above(p))
+    end do
+  end subroutine converge
+end module galiles_upwind

@@ -1,0 +1,208 @@
+!> What f2py wraps. A handle is the address of a model; levels count from 1.
+module galiles_api
+  use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
+  use mpi_f08, only: MPI_Finalized, MPI_Get_library_version, MPI_MAX_LIBRARY_VERSION_STRING
+  use galiles_access, only: get_level, read_stored, set_level, write_stored
+  use galiles_model, only: configure, create, model, model_at, new_handle, release
+  use galiles_preparation, only: change_frame, prepare, restore_small_state
+  use galiles_reports, only: report
+  use galiles_settings, only: read_settings, write_settings
+  use galiles_step_size, only: step_of_profiles
+  use galiles_stepping, only: advance
+  implicit none
+  private
+  public :: mpi_library, open_model, close_model, put_table, set_keys, get_keys, first_step
+  public :: allocate_model, prepare_model, restore_model, set_frame, advance_model
+  public :: get_levels, set_levels, get_stored, set_stored, ask, result_name, result_values
+
+contains
+
+  subroutine mpi_library(version)
+    character(len=200), intent(out) :: version
+    character(len=MPI_MAX_LIBRARY_VERSION_STRING) :: text
+    integer :: length
+
+    call MPI_Get_library_version(text, length)
+    version = text(:length)
+  end subroutine mpi_library
+
+  subroutine open_model(handle)
+    integer(c_int64_t), intent(out) :: handle
+
+    handle = new_handle()
+  end subroutine open_model
+
+  subroutine close_model(handle)
+    integer(c_int64_t), intent(in) :: handle
+    type(model), pointer :: m
+    logical :: finalised
+
+    m => model_at(handle)
+    call MPI_Finalized(finalised)
+    call release(m, .not. finalised)
+    deallocate (m)
+  end subroutine close_model
+
+  subroutine put_table(handle, name, n, values)
+    integer(c_int64_t), intent(in) :: handle
+    character(len=*), intent(in) :: name
+    integer, intent(in) :: n
+    real(c_double), intent(in) :: values(n)
+    type(model), pointer :: m
+
+    m => model_at(handle)
+    call m%f%tables%put(name, values)
+  end subroutine put_table
+
+  !> Reads the namelist `text`; `message` is blank on success.
+  subroutine set_keys(handle, text, message)
+    integer(c_int64_t), intent(in) :: handle
+    character(len=*), intent(in) :: text
+    character(len=200), intent(out) :: message
+    type(model), pointer :: m
+
+    m => model_at(handle)
+    call read_settings(text, m%f%keys, message)
+    if (allocated(m%numerics)) call configure(m)
+  end subroutine set_keys
+
+  subroutine get_keys(handle, text)
+    integer(c_int64_t), intent(in) :: handle
+    character(len=8000), intent(out) :: text
+    type(model), pointer :: m
+
+    m => model_at(handle)
+    text = write_settings(m%f%keys)
+  end subroutine get_keys
+
+  !> Needs neither MPI nor an allocated model, but the tables "u", "v" and "thl".
+  subroutine first_step(handle, dt)
+    integer(c_int64_t), intent(in) :: handle
+    real(c_double), intent(out) :: dt
+    type(model), pointer :: m
+
+    m => model_at(handle)
+    dt = step_of_profiles(m%f%keys, m%f%tables)
+  end subroutine first_step
+
+  !> `names` are those of the n prognostic variables, with blanks between them.
+  subroutine allocate_model(handle, communicator, n, names, exhausted)
+    integer(c_int64_t), intent(in) :: handle
+    integer, intent(in) :: communicator, n
+    character(len=*), intent(in) :: names
+    logical, intent(out) :: exhausted
+    type(model), pointer :: m
+
+    m => model_at(handle)
+    allocate (m%f%names(n))
+    read (names, *) m%f%names
+    call create(m, communicator)
+    exhausted = m%f%memory%exhausted
+  end subroutine allocate_model
+
+  subroutine prepare_model(handle)
+    integer(c_int64_t), intent(in) :: handle
+
+    call prepare(model_at(handle))
+  end subroutine prepare_model
+
+  !> From the tables that the report "state" gave.
+  subroutine restore_model(handle)
+    integer(c_int64_t), intent(in) :: handle
+
+    call restore_small_state(model_at(handle))
+  end subroutine restore_model
+
+  subroutine set_frame(handle, u, v)
+    integer(c_int64_t), intent(in) :: handle
+    real(c_double), intent(in) :: u, v
+    type(model), pointer :: m
+
+    m => model_at(handle)
+    call change_frame(m%f, [u, v])
+  end subroutine set_frame
+
+  subroutine advance_model(handle, until, most, outcome)
+    integer(c_int64_t), intent(in) :: handle, most
+    real(c_double), intent(in) :: until
+    integer, intent(out) :: outcome
+
+    call advance(model_at(handle), until, most, outcome)
+  end subroutine advance_model
+
+  subroutine get_levels(handle, name, first, n, levels, values)
+    integer(c_int64_t), intent(in) :: handle
+    character(len=*), intent(in) :: name
+    integer, intent(in) :: first, n, levels
+    real(c_double), intent(inout) :: values(n, levels)
+    integer :: k
+
+    do k = 1, levels
+      call get_level(model_at(handle), name, first + k - 1, values(:, k))
+    end do
+  end subroutine get_levels
+
+  subroutine set_levels(handle, name, first, n, levels, values)
+    integer(c_int64_t), intent(in) :: handle
+    character(len=*), intent(in) :: name
+    integer, intent(in) :: first, n, levels
+    real(c_double), intent(in) :: values(n, levels)
+    integer :: k
+
+    do k = 1, levels
+      call set_level(model_at(handle), name, first + k - 1, values(:, k))
+    end do
+  end subroutine set_levels
+
+  subroutine get_stored(handle, name, k, n, values)
+    integer(c_int64_t), intent(in) :: handle
+    character(len=*), intent(in) :: name
+    integer, intent(in) :: k, n
+    real(c_double), intent(out) :: values(n)
+
+    call read_stored(model_at(handle), name, k, values)
+  end subroutine get_stored
+
+  subroutine set_stored(handle, name, k, n, values)
+    integer(c_int64_t), intent(in) :: handle
+    character(len=*), intent(in) :: name
+    integer, intent(in) :: k, n
+    real(c_double), intent(in) :: values(n)
+
+    call write_stored(model_at(handle), name, k, values)
+  end subroutine set_stored
+
+  !> Prepares a report of `results` named vectors.
+  subroutine ask(handle, topic, results)
+    integer(c_int64_t), intent(in) :: handle
+    character(len=*), intent(in) :: topic
+    integer, intent(out) :: results
+    type(model), pointer :: m
+
+    m => model_at(handle)
+    call report(m, topic)
+    results = m%results%count
+  end subroutine ask
+
+  subroutine result_name(handle, i, name, n)
+    integer(c_int64_t), intent(in) :: handle
+    integer, intent(in) :: i
+    character(len=32), intent(out) :: name
+    integer, intent(out) :: n
+    type(model), pointer :: m
+
+    m => model_at(handle)
+    name = m%results%items(i)%name
+    n = size(m%results%items(i)%values)
+  end subroutine result_name
+
+  subroutine result_values(handle, i, n, values)
+    integer(c_int64_t), intent(in) :: handle
+    integer, intent(in) :: i, n
+    real(c_double), intent(out) :: values(n)
+    type(model), pointer :: m
+
+    m => model_at(handle)
+    values = m%results%items(i)%values
+  end subroutine result_values
+end module galiles_api

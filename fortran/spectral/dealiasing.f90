@@ -1,0 +1,70 @@
+!> The way from modes to the points where products are formed, and back: the 3/2 rule, or the
+!> plain grid behind a filter (Margairaz et al. 2018).
+module galiles_dealiasing
+  use galiles_constants, only: dp, wp
+  use galiles_fields, only: aligned, multiply
+  use galiles_filters, only: transfer_function
+  use galiles_flow, only: flow
+  use galiles_padding, only: new_padding, padded_transform
+  implicit none
+  private
+  public :: new_dealiasing
+
+  type, public :: dealiasing
+    logical :: padded
+    integer :: points
+    real(dp) :: cutoff = 1   !< the fraction of the Nyquist wavenumber that passes
+    type(padded_transform) :: padding
+    real(wp), allocatable :: filter(:)
+    real(wp), pointer, contiguous :: filtered(:, :) => null()
+  contains
+    procedure :: to_points, to_modes
+  end type dealiasing
+
+contains
+
+  type(dealiasing) function new_dealiasing(f) result(self)
+    type(flow), intent(inout), target :: f
+
+    self%padded = f%keys%numerics%dealias == "three_halves"
+    if (self%padded) then
+      self%padding = new_padding(f%ranks, f%memory, f%transform)
+      self%points = self%padding%points
+      return
+    end if
+    self%points = f%transform%points
+    self%filter = transfer_function(f%transform, f%keys%numerics%dealias, 1.0_dp)
+    call f%memory%take(self%filtered, aligned(size(self%filter)), 1)
+    if (f%keys%numerics%dealias == "truncation") self%cutoff = 2/3.0_dp
+    ! where exp(-36 k^36) is one half
+    if (f%keys%numerics%dealias == "smoothing") self%cutoff = (log(2.0_dp)/36)**(1/36.0_dp)
+  end function new_dealiasing
+
+  subroutine to_points(self, f, modes, points)
+    class(dealiasing), intent(in) :: self
+    type(flow), intent(in) :: f
+    real(wp), intent(in) :: modes(2*f%transform%modes)
+    real(wp), intent(out) :: points(self%points)
+
+    if (self%padded) then
+      call self%padding%inverse(modes, points)
+    else
+      call multiply(size(modes), self%filter, modes, self%filtered)
+      call f%transform%inverse(self%filtered, points)
+    end if
+  end subroutine to_points
+
+  subroutine to_modes(self, f, points, modes)
+    class(dealiasing), intent(in) :: self
+    type(flow), intent(in) :: f
+    real(wp), intent(in) :: points(self%points)
+    real(wp), intent(out) :: modes(2*f%transform%modes)
+
+    if (self%padded) then
+      call self%padding%forward(points, modes)
+    else
+      call f%transform%forward(points, self%filtered)
+      call multiply(size(modes), self%filter, self%filtered, modes)
+    end if
+  end subroutine to_modes
+end module galiles_dealiasing

@@ -1,0 +1,206 @@
+!> Subgrid and viscous fluxes with spectral derivatives, formed on the plain grid. Without a
+!> closure they are linear, and never leave the modes.
+!>
+!> Levels come as they do for the advection: a visit to level k adds to k - 1 and k.
+module galiles_subgrid
+  use galiles_closure, only: closure, evaluate_closure
+  use galiles_constants, only: wp
+  use galiles_fields, only: aligned, field
+  use galiles_flow, only: first_scalar, flow, iu, iv, iw
+  use galiles_modes, only: add_derivatives, add_multiple, blend, derivative, derivatives, shear
+  use galiles_scheme, only: shear_weight
+  use galiles_spectrum, only: spectrum
+  implicit none
+  private
+  public :: new_subgrid, strain_modes
+
+  !> The components of a symmetric tensor without trace. The last two lie on faces.
+  integer, parameter, public :: xx = 1, yy = 2, xy = 3, xz = 4, yz = 5
+
+  type, public :: subgrid
+    real(wp), pointer, contiguous :: strain(:, :) => null()   !< faces twice, for two levels
+    real(wp), pointer, contiguous :: work(:, :) => null()
+    real(wp), pointer, contiguous :: normal(:, :) => null()   !< modes of the last two zz stresses
+  contains
+    procedure :: add
+  end type subgrid
+
+contains
+
+  type(subgrid) function new_subgrid(f) result(self)
+    type(flow), intent(inout) :: f
+
+    call f%memory%take(self%strain, f%points%plane + 48, 7)
+    call f%memory%take(self%work, f%points%plane + 48, 3)
+    call f%memory%take(self%normal, aligned(2*f%transform%modes), 2)
+  end function new_subgrid
+
+  !> `factor` times component c of the strain, at centre k or face k.
+  subroutine strain_modes(f, s, c, k, factor, modes)
+    type(flow), intent(in) :: f
+    type(spectrum), intent(in) :: s
+    integer, intent(in) :: c, k
+    real(wp), intent(in) :: factor
+    real(wp), intent(out) :: modes(2*s%n)
+
+    associate (u => s%state(iu), v => s%state(iv), w => s%state(iw), half => factor/2, &
+        third => -factor*f%grid%level(k)%dilation, rdz => factor/2*f%grid%level(k)%rdz_below)
+      select case (c)
+      case (xx)
+        call shear(s%n, factor, s%kx, u%v(:, k), third, w%v(:, k), third, w%v(:, k + 1), modes)
+      case (yy)
+        call shear(s%n, factor, s%ky, v%v(:, k), third, w%v(:, k), third, w%v(:, k + 1), modes)
+      case (xy)
+        call derivatives(s%n, half, s%ky, u%v(:, k), half, s%kx, v%v(:, k), modes)
+      case (xz)
+        call shear(s%n, half, s%kx, w%v(:, k), rdz, u%v(:, k), -rdz, u%v(:, k - 1), modes)
+      case default
+        call shear(s%n, half, s%ky, w%v(:, k), rdz, v%v(:, k), -rdz, v%v(:, k - 1), modes)
+      end select
+    end associate
+  end subroutine strain_modes
+
+  subroutine add(self, f, s, model, k)
+    class(subgrid), intent(in) :: self
+    type(flow), intent(inout) :: f
+    type(spectrum), intent(in) :: s
+    class(closure), intent(in), pointer :: model
+    integer, intent(in) :: k
+    logical :: own, inner_face
+    integer :: n, i
+
+    n = f%transform%points
+    own = k >= f%ranks%k0 .and. k <= f%ranks%k1
+    inner_face = k >= max(f%ranks%k0, 2)
+    if (associated(model)) call find_strain()
+    call evaluate_closure(model, f, f%points%whole(k), self%work(:, 1), self%work(:, 2:3))
+    if (.not. (associated(model) .or. f%molecular(k) > 0)) return
+
+    associate (a => s%work(:, 1), b => s%work(:, 2), c => s%work(:, 3), m => f%grid%level(k), &
+        zz => self%normal(:, 1 + modulo(k, 2)), zz_below => self%normal(:, 2 - modulo(k, 2)))
+      if (k <= f%ranks%k1) then
+        call stress(xx, a)
+        call stress(yy, b)
+        call blend(2*s%n, -1.0_wp, a, -1.0_wp, b, zz)
+      end if
+      if (own) then
+        call stress(xy, c)
+        call add_derivatives(s%n, 1.0_wp, s%kx, a, s%ky, c, s%rate(iu)%v(:, k))
+        call add_derivatives(s%n, 1.0_wp, s%kx, c, s%ky, b, s%rate(iv)%v(:, k))
+      end if
+      if (inner_face) then
+        call stress(xz, a)
+        call s%add_vertical_flux(iu, k, f%grid%level(k - 1), m, -1.0_wp, a)
+        call stress(yz, b)
+        call s%add_vertical_flux(iv, k, f%grid%level(k - 1), m, -1.0_wp, b)
+        call add_derivatives(s%n, 1.0_wp, s%kx, a, s%ky, b, s%rate(iw)%v(:, k))
+        call add_multiple(2*s%n, m%w_above, zz, s%rate(iw)%v(:, k))
+        call add_multiple(2*s%n, -m%w_below, zz_below, s%rate(iw)%v(:, k))
+      end if
+    end associate
+    do i = first_scalar, f%n
+      call diffuse_scalar(i, f%diffusivity(i), real(f%eddy_factor(i), wp))
+    end do
+
+  contains
+
+    integer function at(c, level)
+      integer, intent(in) :: c, level
+
+      at = c
+      if (c >= xz) at = c + 2*modulo(level, 2)
+    end function at
+
+    subroutine find_strain()
+      integer :: c, level
+
+      do c = xx, yz
+        do level = merge(k, k + 1, c < xz .or. k <= max(f%ranks%k0 - 1, 1)), merge(k, k + 1, c < xz)
+          call strain_modes(f, s, c, level, 1.0_wp, s%work(:, 1))
+          call f%transform%inverse(s%work(:, 1), self%strain(:, at(c, level)))
+        end do
+      end do
+      call strain_squared(n, size(self%strain, 1), shear_weight(f, k), self%strain, self%work(:, 1))
+    end subroutine find_strain
+
+    !> 2 K S
+    subroutine stress(c, modes)
+      integer, intent(in) :: c
+      real(wp), intent(out) :: modes(2*s%n)
+      real(wp) :: molecular
+
+      molecular = real(2*merge(f%molecular(k), f%molecular_face(k), c < xz), wp)
+      if (.not. associated(model)) then
+        call strain_modes(f, s, c, k, molecular, modes)
+        return
+      end if
+      call weigh(n, 1.0_wp, -huge(molecular), molecular, f%nu%v(:, merge(k, k - 1, c < xz)), &
+        f%nu%v(:, k), self%strain(:, at(c, k)), self%work(:, 1))
+      call to_modes(self%work(:, 1), modes)
+    end subroutine stress
+
+    subroutine diffuse_scalar(i, kh, eddy)
+      integer, intent(in) :: i
+      type(field), intent(in) :: kh
+      real(wp), intent(in) :: eddy
+      real(wp) :: molecular, rdz
+      integer :: j
+
+      if (own) then
+        molecular = real(f%molecular_factor(i)*f%molecular(k), wp)
+        associate (factor => merge(1.0_wp, molecular, associated(model)), q => s%state(i))
+          call derivative(s%n, factor, s%kx, q%v(:, k), s%work(:, 1))
+          call derivative(s%n, factor, s%ky, q%v(:, k), s%work(:, 2))
+        end associate
+        do j = 1, merge(2, 0, associated(model))
+          call f%transform%inverse(s%work(:, j), self%work(:, 2))
+          call weigh(n, eddy/2, 0.0_wp, molecular, kh%v(:, k), kh%v(:, k), self%work(:, 2), &
+            self%work(:, 1))
+          call to_modes(self%work(:, 1), s%work(:, j))
+        end do
+        call add_derivatives(s%n, 1.0_wp, s%kx, s%work(:, 1), s%ky, s%work(:, 2), s%rate(i)%v(:, k))
+      end if
+      if (.not. inner_face) return
+      molecular = real(f%molecular_factor(i)*f%molecular_face(k), wp)
+      rdz = f%grid%level(k)%rdz_below
+      if (associated(model)) then
+        call blend(n, 1.0_wp, f%gridded(i)%v(:, k), -1.0_wp, f%gridded(i)%v(:, k - 1), &
+          self%work(:, 2))
+        call weigh(n, eddy/2, 0.0_wp, molecular, kh%v(:, k - 1), kh%v(:, k), self%work(:, 2), &
+          self%work(:, 1))
+        call to_modes(self%work(:, 1), s%work(:, 1))
+      else
+        call blend(2*s%n, molecular, s%state(i)%v(:, k), -molecular, s%state(i)%v(:, k - 1), &
+          s%work(:, 1))
+      end if
+      call s%add_vertical_flux(i, k, f%grid%level(k - 1), f%grid%level(k), -rdz, s%work(:, 1))
+    end subroutine diffuse_scalar
+
+    subroutine to_modes(points, modes)
+      real(wp), intent(in) :: points(n)
+      real(wp), intent(out) :: modes(2*s%n)
+
+      call f%transform%forward(points, modes)
+      call f%transform%drop_nyquist(modes)
+    end subroutine to_modes
+  end subroutine add
+
+  !> 2 Sij Sij at the centres; the vertical shears enter as the mean square of their two faces.
+  pure subroutine strain_squared(n, plane, shear_weight, s, strain2)
+    integer, intent(in) :: n, plane
+    real(wp), intent(in) :: shear_weight, s(plane, 7)
+    real(wp), intent(out) :: strain2(n)
+
+    strain2 = 4*(s(:n, xx)**2 + s(:n, yy)**2 + s(:n, xx)*s(:n, yy) + s(:n, xy)**2) &
+      + 2*shear_weight*((s(:n, 4)**2 + s(:n, 6)**2) + (s(:n, 5)**2 + s(:n, 7)**2))
+  end subroutine strain_squared
+
+  !> flux = (eddy max(k1 + k2, least) + molecular) gradient
+  pure subroutine weigh(n, eddy, least, molecular, k1, k2, gradient, flux)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: eddy, least, molecular, k1(n), k2(n), gradient(n)
+    real(wp), intent(out) :: flux(n)
+
+    flux = (eddy*max(k1 + k2, least) + molecular)*gradient
+  end subroutine weigh
+end module galiles_subgrid

@@ -1,0 +1,210 @@
+"""One simulation in the compiled core."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from galiles._core import blow_up
+from galiles._core.library import Array, Model
+from galiles._core.stored import Stored
+from galiles._grid import field_names
+from galiles._layout import check_change, check_memory, choose, out_of_memory, share
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+    from galiles._mpi import MPI
+
+_FROM_THE_CLOSURE = ("nu_t", "sgs_coefficient")
+
+
+class Core:
+    """Fields are indexed [z, y, x] and relative to the ground. Methods are collective unless
+    they say otherwise, and only `advance`, `update` and those that set something alter the run.
+    """
+
+    def __init__(self, case: Case, comm: MPI.Comm) -> None:
+        from galiles._mpi import MPI, on_all
+
+        self.case, self.comm = case, comm
+        self.ranks_y, self.ranks_z = choose(case, comm.size)
+        node = MPI.Intracomm(comm).Split_type(MPI.COMM_TYPE_SHARED)
+        neighbours = node.size
+        node.Free()
+        on_all(comm, partial(check_memory, case, comm.size, neighbours))
+
+        self._prognostic = field_names(case)
+        self.names = (*self._prognostic, *(("ql",) if case.physics.thermo == "moist" else ()))
+        self._model = Model(case, (self.ranks_y, self.ranks_z))
+        exhausted = self._model.call(
+            "allocate_model", comm.py2f(), len(self._prognostic), " ".join(self._prognostic)
+        )
+        if comm.allreduce(exhausted, MPI.MAX):
+            self.close()
+            raise out_of_memory(case, comm.size)
+
+        along_z, along_y = divmod(comm.rank, self.ranks_y)
+        self._levels = share(case.grid.nz, self.ranks_z, along_z)
+        self._rows = share(case.grid.ny, self.ranks_y, along_y)
+        self.stored = {
+            name: self._describe(bool(in_modes), along_y)
+            for name, (in_modes,) in self._model.report("stored").items()
+        }
+        self._prepared = False
+        self._limits: dict[str, Array] | None = None  # set while the tendencies are the state's
+        self._read_clock()
+
+    def _describe(self, in_modes: bool, along_y: int) -> Stored:
+        grid = self.case.grid
+        dtype = np.dtype(np.float32 if self.case.numerics.precision == "single" else np.float64)
+        if not in_modes:
+            block = (self._levels, self._rows, slice(0, grid.nx))
+            return Stored((grid.nz, grid.ny, grid.nx), dtype, block)
+        modes = share(grid.nx // 2 + 1, self.ranks_y, along_y)
+        block = (self._levels, slice(0, grid.ny), slice(2 * modes.start, 2 * modes.stop))
+        return Stored((grid.nz, grid.ny, 2 * (grid.nx // 2 + 1)), dtype, block)
+
+    def _read_clock(self) -> None:
+        self._limits = None
+        state = self.small_state()
+        self.time, self.step = float(state["time"][0]), int(state["step"][0])
+        self.frame = (float(state["frame"][0]), float(state["frame"][1]))
+        self.offset = (float(state["offset"][0]), float(state["offset"][1]))
+
+    def close(self) -> None:
+        self._model.close()
+
+    def update(self, case: Case) -> None:
+        """Go on with other values of the steerable keys."""
+        check_change(case, (self.ranks_y, self.ranks_z))
+        self._model.configure(case, (self.ranks_y, self.ranks_z))
+        self.case, self._limits = case, None
+
+    def prepare(self) -> None:
+        """Project the wind and renew what follows from the fields, if any was set."""
+        if not self._prepared:
+            self._model.call("prepare_model")
+            self._prepared = True
+
+    def advance(self, until: float, most_steps: int) -> int:
+        """Step to `until`, but at most `most_steps` times; return how often."""
+        self.prepare()
+        before = self.step
+        outcome = self._model.call("advance_model", until, most_steps)
+        self._read_clock()
+        if outcome > 0:
+            raise blow_up.runaway(self, self._prognostic[outcome - 1])
+        if outcome < 0:
+            raise blow_up.stalled(self, float(self._evaluate()["stable_step"][0]))
+        return self.step - before
+
+    def set_frame(self, u: float, v: float) -> None:
+        self._model.call("set_frame", u, v)
+        self._read_clock()
+
+    def block(self, name: str) -> tuple[slice, slice]:
+        """This rank's levels and rows of a field. The lid's w belongs to the top ranks. Local."""
+        lid = name == "w" and self._levels.stop == self.case.grid.nz
+        return slice(self._levels.start, self._levels.stop + lid), self._rows
+
+    def _within(self, name: str, levels: slice) -> tuple[int, int, int]:
+        """The first of this rank's levels among `levels`, their number, and that without the lid."""
+        own = self.block(name)[0]
+        first, stop, _ = levels.indices(own.stop)
+        first = max(first, own.start)
+        return first, max(stop - first, 0), max(min(stop, self._levels.stop) - first, 0)
+
+    def get(self, name: str, levels: slice = slice(None)) -> Array:
+        """This rank's part of some levels. The ranks that share these levels call it together."""
+        if name in _FROM_THE_CLOSURE:
+            self._evaluate()
+        return self._get(name, name, levels)
+
+    def tendency(self, name: str) -> Array:
+        """This rank's block of a right-hand side, without the pressure gradient."""
+        self._evaluate()
+        return self._get(f"rate_{name}", name, slice(None))
+
+    def _get(self, array: str, like: str, levels: slice) -> Array:
+        first, count, held = self._within(like, levels)
+        values = np.zeros((count, self._rows.stop - self._rows.start, self.case.grid.nx))
+        if held:
+            self._model.call("get_levels", array, first + 1, values[:held].reshape(held, -1).T)
+        return values
+
+    def set(self, name: str, values: Array, levels: slice = slice(None)) -> None:
+        """Replace what `get` gives. w stays zero on the walls."""
+        first, _, held = self._within(name, levels)
+        if held:
+            self._model.call("set_levels", name, first + 1, values[:held].reshape(held, -1).T)
+        self._prepared, self._limits = False, None
+
+    def _evaluate(self) -> dict[str, Array]:
+        self.prepare()
+        if self._limits is None:
+            self._limits = self._model.report("tendencies")
+        return self._limits
+
+    def status(self) -> dict[str, float]:
+        """dt and cfl of the last step (before the first, of the one to come), and divergence."""
+        self.prepare()
+        state, time = self.small_state(), self.case.time
+        dt, cfl = state["dt"][0], state["cfl"][0]
+        if dt == 0:
+            limits = self._evaluate()
+            dt = time.dt or min(limits["stable_step"][0], time.dt_max or np.inf, time.end_time)
+            cfl = dt * limits["crossing"][0]
+        divergence = self._model.report("divergence")["divergence"][0]
+        return {"dt": float(dt), "cfl": float(cfl), "divergence": float(divergence)}
+
+    def profiles(self, budget: bool = False) -> dict[str, Array]:
+        """Plane statistics, the same on every rank. Means in cloud come times the fraction."""
+        self.prepare()
+        self._limits = None
+        return self._model.report("budget" if budget else "profiles")
+
+    def lwp_map(self) -> Array:
+        """The liquid water path on this rank's rows."""
+        return self._model.report("lwp")["lwp"].reshape(-1, self.case.grid.nx)
+
+    def timers(self) -> dict[str, float]:
+        """This rank's seconds of stepping so far, by module. Local."""
+        return {name: float(seconds) for name, (seconds,) in self._model.report("timers").items()}
+
+    def traffic(self) -> tuple[int, int]:
+        """The bytes and messages that this rank has sent in halos and transposes. Local."""
+        volume, messages = self._model.report("traffic")["traffic"]
+        return int(volume), int(messages)
+
+    def small_state(self) -> dict[str, Array]:
+        """What a checkpoint needs besides the `stored` arrays. Local."""
+        return self._model.report("state")
+
+    def read_stored(self, name: str, level: int) -> NDArray[Any]:
+        """This rank's part of one level of a `stored` array. Local."""
+        _, dtype, (_, rows, columns) = self.stored[name]
+        shape = (rows.stop - rows.start, columns.stop - columns.start)
+        values: Array = self._model.call("get_stored", name, level + 1, shape[0] * shape[1])
+        return values.reshape(shape).astype(dtype, copy=False)
+
+    def write_stored(self, name: str, level: int, values: NDArray[Any]) -> None:
+        """The reverse of `read_stored`; `restore` must follow. Local."""
+        self._model.call("set_stored", name, level + 1, values.astype(np.float64).ravel())
+
+    def restore(self, small: Mapping[str, Array]) -> None:
+        self._model.put(small)
+        self._model.call("restore_model")
+        self._prepared = True
+        self._read_clock()
+
+    def resume_at(
+        self, time: float, step: int, frame: tuple[float, float], offset: tuple[float, float]
+    ) -> None:
+        """Set the clock and the frame of a new core, before its fields."""
+        clock = {"time": time, "step": step, "frame": frame, "offset": offset}
+        self.restore(self.small_state() | {k: np.array(v, float) for k, v in clock.items()})
+        self._prepared = False

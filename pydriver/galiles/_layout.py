@@ -1,0 +1,166 @@
+"""How a grid is shared between ranks, and the memory that takes."""
+
+from __future__ import annotations
+
+import math
+import re
+import resource
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from galiles._errors import CaseError
+from galiles._grid import field_names
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+
+Layout = tuple[int, int]
+
+LATENCY = 2e-6  # s per message
+BANDWIDTH = 2e8  # bytes per second and core: 200 Gbit/s for a node of 128 cores
+_SECONDS_PER_POINT = 5e-8  # of one stage
+_HALO = {"spectral": 2, "central2": 1, "central4": 3, "central6": 5, "upwind5": 3}
+_CLOSURE_FIELDS = {"deardorff": 1, "heinz": 2, "lagrangian": 16}
+_INTERPRETER_BYTES = 90e6
+
+
+def share(count: int, ranks: int, rank: int) -> slice:
+    """One rank's part of `count` items, as the core deals them out."""
+    return slice(count * rank // ranks, count * (rank + 1) // ranks)
+
+
+def choose(case: Case, ranks: int) -> Layout:
+    """ranks_y and ranks_z: those of the case, or else the fastest that can run."""
+    given = (case.parallel.ranks_y, case.parallel.ranks_z)
+    layouts = [
+        layout
+        for layout in _factorisations(ranks)
+        if all(wanted in (None, n) for wanted, n in zip(given, layout, strict=True))
+    ]
+    if not layouts:
+        keys = " and ".join(
+            f"parallel.ranks_{a} = {n}" for a, n in zip("yz", given, strict=True) if n
+        )
+        raise CaseError(
+            f"{keys}: that does not fit {ranks} ranks. ranks_y x ranks_z must be the number of "
+            "ranks: change one or the other, or unset both."
+        )
+    possible = [layout for layout in layouts if _obstacle(case, layout) is None]
+    if possible:
+        return min(possible, key=lambda layout: _seconds(case, layout))
+    nearest = min(layouts, key=lambda layout: _seconds(case, layout))
+    raise CaseError(
+        f"this grid cannot be shared between {ranks} ranks: as {nearest[0]} x {nearest[1]}, "
+        f"{_obstacle(case, nearest)}. {_remedy(case, ranks, any(given))}."
+    )
+
+
+def check_change(case: Case, layout: Layout) -> None:
+    """Refuse a steered case that the running layout cannot serve."""
+    if obstacle := _obstacle(case, layout):
+        raise CaseError(f"{obstacle}. Change it in a restart, which chooses the layout anew.")
+
+
+def _factorisations(ranks: int) -> list[Layout]:
+    small = [n for n in range(1, math.isqrt(ranks) + 1) if ranks % n == 0]
+    return [(n, ranks // n) for n in sorted({*small, *(ranks // n for n in small)})]
+
+
+def _obstacle(case: Case, layout: Layout) -> str | None:
+    (ranks_y, ranks_z), grid = layout, case.grid
+    halo = _HALO[case.numerics.scheme]
+    rows = 1 if case.numerics.scheme == "spectral" else halo
+    if ranks_z > 1 and grid.nz // ranks_z < max(halo, 2):
+        return f"a rank would have fewer than the {max(halo, 2)} levels that the scheme needs"
+    if ranks_y > 1 and grid.ny // ranks_y < rows:
+        return f"a rank would have fewer than the {rows} rows that the scheme needs"
+    if ranks_y > grid.nx // 2 + 1:
+        return "a rank would have no Fourier mode in x"
+    if case.surface.level > grid.nz // ranks_z:
+        return f"surface.level = {case.surface.level} would lie above the lowest ranks"
+    levels, plane = _block(case, layout)
+    if max(levels, 5) * plane >= 2**31:
+        return "a rank's block would pass 2^31 points"
+    return None
+
+
+def _remedy(case: Case, ranks: int, given: bool) -> str:
+    def possible(count: int) -> bool:
+        return any(_obstacle(case, layout) is None for layout in _factorisations(count))
+
+    if given and possible(ranks):
+        return "Unset parallel.ranks_y and parallel.ranks_z"
+    fewer = next((n for n in range(min(ranks - 1, 2**14), 0, -1) if possible(n)), None)
+    return "Use more ranks" if fewer is None else f"Use another number of ranks, such as {fewer}"
+
+
+def _block(case: Case, layout: Layout) -> tuple[int, int]:
+    """The levels of the fullest rank and the points of each, halos included."""
+    grid, halo = case.grid, _HALO[case.numerics.scheme]
+    rows, levels = math.ceil(grid.ny / layout[0]), math.ceil(grid.nz / layout[1]) + 2 * halo
+    if case.numerics.scheme == "spectral":
+        return levels, (grid.nx + 2) * rows
+    return levels, 8 * math.ceil((grid.nx + 2 * halo) / 8) * (rows + 2 * halo)
+
+
+def _seconds(case: Case, layout: Layout) -> float:
+    """A model of one stage on the fullest rank: its work, its messages and their bytes."""
+    (ranks_y, ranks_z), grid = layout, case.grid
+    rows, levels = math.ceil(grid.ny / ranks_y), math.ceil(grid.nz / ranks_z)
+    fields, halo = len(field_names(case)), _HALO[case.numerics.scheme]
+    beside, above = 2 * min(ranks_y - 1, 1), min(ranks_z - 1, 2)
+    if case.numerics.scheme == "spectral":
+        worked, transforms, beside = levels + above / 2, 10 * fields - 11, 0
+    else:
+        worked, transforms = levels, 2
+    plane, exchanged = grid.nx * rows, fields + 4
+    numbers = plane * (
+        transforms * worked * (1 - 1 / ranks_y) + 2 * levels * (1 - 1 / ranks_z)
+    ) + exchanged * halo * (above * plane + beside * grid.nx * levels)
+    messages = (
+        transforms * worked * (ranks_y - 1) + 2 * (ranks_z - 1) + exchanged * (above + beside)
+    )
+    return _SECONDS_PER_POINT * plane * worked + LATENCY * messages + 8 * numbers / BANDWIDTH
+
+
+def memory_bytes(case: Case, ranks: int) -> int:
+    """About what the fullest rank needs."""
+    layout = choose(case, ranks)
+    levels, plane = _block(case, layout)
+    variables, spectral = len(field_names(case)), case.numerics.scheme == "spectral"
+    fields = 3 * variables + 2 + (case.physics.thermo != "none") + (1 - 1 / layout[1])
+    fields += _CLOSURE_FIELDS.get(case.sgs.model, 0) + spectral * (variables - 3)
+    planes = (5 * variables + 50) if spectral else (2 * variables + 40)
+    size = 4 if case.numerics.precision == "single" else 8
+    return int(_INTERPRETER_BYTES + size * plane * (fields * levels + planes))
+
+
+def check_memory(case: Case, ranks: int, on_this_node: int) -> None:
+    """Refuse a grid that this machine or this job's limits cannot hold."""
+    if memory_bytes(case, ranks) > (limit := _memory_per_rank(on_this_node)):
+        raise out_of_memory(case, ranks, f", but each has only {limit / 1e9:.3g} GB")
+
+
+def out_of_memory(
+    case: Case, ranks: int, limit: str = ", more than they were granted"
+) -> CaseError:
+    grid = case.grid
+    return CaseError(
+        f"grid: {grid.nx} x {grid.ny} x {grid.nz} points need {memory_bytes(case, ranks) / 1e9:.3g} "
+        f"GB of memory on each of {ranks} ranks{limit}. Use a smaller grid, "
+        "numerics.precision = 'single', or more nodes."
+    )
+
+
+def _memory_per_rank(on_this_node: int) -> float:
+    limits = [math.inf]
+    for path, pattern, unit in (
+        ("/proc/meminfo", r"MemTotal:\s*(\d+)", 1024),
+        ("/sys/fs/cgroup/memory.max", r"(\d+)", 1),
+    ):
+        with suppress(OSError):
+            if found := re.search(pattern, Path(path).read_text()):
+                limits.append(int(found[1]) * unit / on_this_node)
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return min(*limits, address_space if address_space > 0 else math.inf)
