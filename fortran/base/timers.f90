@@ -5,10 +5,10 @@ module galiles_timers
   private
 
   character(*), parameter, public :: part_names(*) = [character(11) :: "surface", "closure", &
-    "advection", "diffusion", "forcing", "update", "pressure", "halos", "coefficient"]
+    "advection", "diffusion", "forcing", "update", "pressure", "halos", "coefficient", "fluxes"]
   integer, parameter, public :: in_surface = 1, in_closure = 2, in_advection = 3, &
     in_diffusion = 4, in_forcing = 5, in_update = 6, in_pressure = 7, in_halos = 8, &
-    in_coefficient = 9
+    in_coefficient = 9, in_fluxes = 10
 
   type, public :: stopwatch
     real(dp) :: seconds(size(part_names)) = 0

@@ -4,17 +4,12 @@ module galiles_equations
   use galiles_fields, only: tile
   use galiles_flow, only: flow, iu, iv, iw, rate_limits
   use galiles_forcing, only: damp, rotate, subsidence
-  use galiles_scheme, only: scheme
-  use galiles_timers, only: in_advection, in_diffusion, in_forcing, in_surface
+  use galiles_scheme, only: processes, scheme
+  use galiles_timers, only: in_diffusion, in_forcing, in_surface
   use galiles_walls, only: apply_walls, geostrophic_wind, sample_walls
   implicit none
   private
   public :: find_tendencies, survey, sweep
-
-  !> Which processes a sweep adds. The statistics take them one at a time.
-  type, public :: processes
-    logical :: sources = .false., advection = .false., mixing = .false., forces = .false.
-  end type processes
 
 contains
 
@@ -38,7 +33,7 @@ contains
     call numerics%survey(f)
   end subroutine survey
 
-  !> All processes act on one tile while it is in cache. `sources` starts the tendencies afresh.
+  !> All processes act on one tile while it is in cache.
   subroutine sweep(f, numerics, wanted)
     type(flow), intent(inout) :: f
     class(scheme), intent(inout) :: numerics
@@ -48,11 +43,7 @@ contains
 
     do n = 1, size(numerics%tiles)
       t = numerics%tiles(n)
-      if (wanted%sources) call numerics%open_tile(f, t)
-      if (wanted%advection) call numerics%advect(f, t)
-      call f%timer%lap(in_advection)
-      if (wanted%mixing) call numerics%diffuse(f, t)
-      call f%timer%lap(in_diffusion)
+      call numerics%transport(f, t, wanted)
       if (wanted%forces .and. f%ithl > 0) call numerics%buoyancy(f, t)
       if (wanted%forces) call add_coriolis(f, t)
       if (wanted%forces) call add_damping(f, t)

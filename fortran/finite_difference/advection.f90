@@ -1,4 +1,4 @@
-!> Advection on the staggered grid: the carriers of each variable, and the kernel that uses them.
+!> Advection beyond second order: the carriers of each variable, and the kernel that uses them.
 !>
 !> The tiles of a strip must come from the bottom up, because vertical carriers and fluxes are
 !> kept from one level to the next.
@@ -7,7 +7,8 @@ module galiles_advection
   use galiles_constants, only: dp, wp
   use galiles_fields, only: tile
   use galiles_flow, only: flow, iu, iv, iw
-  use galiles_upwind, only: converge, horizontal_flux, vertical_flux
+  use galiles_fluxes, only: converge
+  use galiles_upwind, only: horizontal_flux, vertical_flux
   implicit none
   private
   public :: new_advection
@@ -34,7 +35,8 @@ contains
     if (self%upwind) call f%memory%take(self%fluxes, f%points%plane, 2*f%n)
   end function new_advection
 
-  !> Adds the advection of variable i to its tendency.
+  !> Adds the advection of variable i to its tendency. The first span of a scalar is left to the
+  !> second-order fluxes.
   subroutine add(self, f, i, t)
     class(advection), intent(in) :: self
     type(flow), intent(in) :: f
@@ -66,11 +68,11 @@ contains
         end do
         call horizontal_flux(t, 1, cx, q%v(:, k), self%across(:, 3))
         call horizontal_flux(t, t%stride, cy, q%v(:, k), self%across(:, 4))
-        call converge(t, weights(1, 1.0_dp), self%across(:, 3), self%across(:, 4), &
-          self%fluxes(:, 2*i - modulo(k, 2)), self%fluxes(:, 2*i - modulo(k + 1, 2)), &
-          f%rate(i)%v(:, k))
+        call converge(t, 1.0_wp, 0.0_wp, weights(1, 1.0_dp), 0, 0, self%across(:, 3), &
+          self%across(:, 4), self%fluxes(:, 2*i - modulo(k, 2)), &
+          self%fluxes(:, 2*i - modulo(k + 1, 2)), f%rate(i)%v(:, k))
       else
-        do m = 1, self%spans
+        do m = merge(1, 2, i <= iw), self%spans
           below => vertical_carrier(k + 1 - m)
           above => vertical_carrier(k + m)
           call advect_span(t, m, weights(m, f%grid%d(m)/2), cx, cy, below, above, &

@@ -5,7 +5,7 @@ module galiles_continuity
   use galiles_grid, only: grid
   implicit none
   private
-  public :: divergence_of_level, subtract_gradient_of_level, modified_wavenumber
+  public :: divergence_of_level, subtract_gradient_span, modified_wavenumber
 
 contains
 
@@ -45,25 +45,25 @@ contains
     end do
   end subroutine divergence_of_level
 
-  !> u = u - D_x p, v = v - D_y p and w = w - D_z p/J_f.
-  pure subroutine subtract_gradient_of_level(g, t, p, u, v, w)
+  !> Span m of u = u - D_x p, v = v - D_y p and w = w - D_z p/J_f. `below` and `above` are the
+  !> levels that far from the face.
+  pure subroutine subtract_gradient_span(g, t, m, p, below, above, u, v, w)
     type(grid), intent(in) :: g
     type(tile), intent(in) :: t
-    real(wp), intent(in) :: p(t%plane, -g%spans:g%spans - 1)
+    integer, intent(in) :: m
+    real(wp), intent(in) :: p(t%plane), below(t%plane), above(t%plane)
     real(wp), intent(inout) :: u(t%plane), v(t%plane), w(t%plane)
     real(wp) :: x, y, z
-    integer :: i, m, s
+    integer :: i, s
 
     s = t%stride
-    do m = 1, g%spans
-      x = real(g%d(m)/g%dx, wp)
-      y = real(g%d(m)/g%dy, wp)
-      z = real(g%d(m)*g%rho_face(t%k)/g%mass_face(t%k), wp)
-      do concurrent(i=t%first:t%last)
-        u(i) = u(i) - x*(p(i + m - 1, 0) - p(i - m, 0))
-        v(i) = v(i) - y*(p(i + (m - 1)*s, 0) - p(i - m*s, 0))
-        w(i) = w(i) - z*(p(i, m - 1) - p(i, -m))
-      end do
+    x = real(g%d(m)/g%dx, wp)
+    y = real(g%d(m)/g%dy, wp)
+    z = real(g%d(m)*g%rho_face(t%k)/g%mass_face(t%k), wp)
+    do concurrent(i=t%first:t%last)
+      u(i) = u(i) - x*(p(i + m - 1) - p(i - m))
+      v(i) = v(i) - y*(p(i + (m - 1)*s) - p(i - m*s))
+      w(i) = w(i) - z*(above(i) - below(i))
     end do
-  end subroutine subtract_gradient_of_level
+  end subroutine subtract_gradient_span
 end module galiles_continuity

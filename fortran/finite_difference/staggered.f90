@@ -6,16 +6,15 @@ module galiles_staggered
   use galiles_advection, only: advection, new_advection
   use galiles_closure, only: evaluate_closure
   use galiles_constants, only: dp, gravity, wp
-  use galiles_continuity, only: divergence_of_level, modified_wavenumber, &
-    subtract_gradient_of_level
-  use galiles_diffusion, only: centred_strain, diffuse_horizontal_wind, diffuse_scalar, &
-    diffuse_w, strain_squared
-  use galiles_fields, only: copy_in, field, new_layout, row_sum, tile
-  use galiles_flow, only: first_scalar, flow, iu, iv, iw
+  use galiles_continuity, only: divergence_of_level, modified_wavenumber, subtract_gradient_span
+  use galiles_fields, only: copy_in, field, new_field, new_layout, row_sum, tile
+  use galiles_flow, only: flow, iu, iv, iw
   use galiles_grid, only: mirror_centre
-  use galiles_halos, only: exchange, exchange_levels, wrap_ends, wrap_level, wrap_rows
-  use galiles_scheme, only: crossing_rate, scheme, shear_weight
-  use galiles_timers, only: in_closure, in_halos, in_pressure
+  use galiles_halos, only: exchange, exchange_levels, fill_halos, wrap_ends, wrap_level, wrap_rows
+  use galiles_scheme, only: crossing_rate, processes, scheme, shear_weight
+  use galiles_second_order, only: new_second_order, second_order
+  use galiles_strain, only: centred_strain, strain_squared
+  use galiles_timers, only: in_advection, in_closure, in_fluxes, in_halos
   implicit none
   private
   public :: new_staggered
@@ -23,11 +22,13 @@ module galiles_staggered
   integer, parameter :: strip_bytes = 12000
 
   type, extends(scheme), public :: staggered
-    type(advection) :: transport
+    type(second_order) :: fluxes
+    type(advection) :: higher_order
+    type(field), allocatable :: pressure(:)   !< a ring of single levels
     integer :: strip_rows
     real(wp), pointer, contiguous :: work(:, :) => null()
   contains
-    procedure :: survey, open_tile, advect, diffuse, buoyancy
+    procedure :: survey, transport, buoyancy
     procedure :: divergence, subtract_gradient, centred
   end type staggered
 
@@ -52,7 +53,12 @@ contains
       self%k2 = modified_wavenumber(g, f%transform%ix, g%nx, g%dx)**2 &
         + modified_wavenumber(g, f%transform%iy, g%ny, g%dy)**2
     end associate
-    self%transport = new_advection(f)
+    self%fluxes = new_second_order(f)
+    if (halo > 1) self%higher_order = new_advection(f)
+    allocate (self%pressure(0:2*f%grid%spans - 1))
+    do k = 0, ubound(self%pressure, 1)
+      self%pressure(k) = new_field(f%memory, new_layout(f%grid%nx, f%ranks%rows, halo, 1, 1, 0))
+    end do
     call f%memory%take(self%work, f%points%plane, 3)
   end function new_staggered
 
@@ -97,64 +103,21 @@ contains
     call f%timer%lap(in_halos)
   end subroutine survey
 
-  subroutine open_tile(self, f, t)
+  subroutine transport(self, f, t, wanted)
     class(staggered), intent(inout) :: self
     type(flow), intent(inout) :: f
     type(tile), intent(in) :: t
+    type(processes), intent(in) :: wanted
     integer :: i
 
+    if (wanted%sources .or. wanted%advection .or. wanted%mixing) call self%fluxes%add(f, t, wanted)
+    call f%timer%lap(in_fluxes)
+    if (.not. wanted%advection .or. f%points%halo == 1) return
     do i = 1, f%n
-      if (i /= f%ie) call set(real(f%source(t%k, i), wp), f%rate(i)%v(:, t%k))
+      call self%higher_order%add(f, i, t)
     end do
-
-  contains
-
-    pure subroutine set(source, rate)
-      real(wp), intent(in) :: source
-      real(wp), intent(inout) :: rate(t%plane)
-
-      rate(t%first:t%last) = source
-    end subroutine set
-  end subroutine open_tile
-
-  subroutine advect(self, f, t)
-    class(staggered), intent(inout) :: self
-    type(flow), intent(inout) :: f
-    type(tile), intent(in) :: t
-    integer :: i
-
-    do i = 1, f%n
-      call self%transport%add(f, i, t)
-    end do
-  end subroutine advect
-
-  subroutine diffuse(self, f, t)
-    class(staggered), intent(inout) :: self
-    type(flow), intent(inout) :: f
-    type(tile), intent(in) :: t
-    type(field) :: kh
-    real(wp) :: molecular(3)
-    integer :: i, k
-
-    k = t%k
-    if (.not. (associated(self%model) .or. f%molecular(k) > 0)) return
-    molecular = real([f%molecular_face(k), f%molecular(k), f%molecular_face(k + 1)], wp)
-    associate (m => f%grid%level(k), u => f%state(iu), v => f%state(iv), w => f%state(iw))
-      call diffuse_horizontal_wind(t, m, 1, t%stride, m%rdx, m%rdy, molecular, &
-        f%nu%v(:, k - 1:k + 1), u%v(:, k - 1:k + 1), v%v(:, k), w%v(:, k:k + 1), f%rate(iu)%v(:, k))
-      call diffuse_horizontal_wind(t, m, t%stride, 1, m%rdy, m%rdx, molecular, &
-        f%nu%v(:, k - 1:k + 1), v%v(:, k - 1:k + 1), u%v(:, k), w%v(:, k:k + 1), f%rate(iv)%v(:, k))
-      call diffuse_w(t, f%grid%level(k - 1), m, &
-        real([f%molecular(k - 1), f%molecular_face(k), f%molecular(k)], wp), f%nu%v(:, k - 1:k), &
-        u%v(:, k - 1:k), v%v(:, k - 1:k), w%v(:, k - 1:k + 1), f%rate(iw)%v(:, k))
-      do i = first_scalar, f%n
-        kh = f%diffusivity(i)
-        call diffuse_scalar(t, m, real(f%eddy_factor(i), wp), &
-          real(f%molecular_factor(i), wp)*molecular, kh%v(:, k - 1:k + 1), &
-          f%state(i)%v(:, k - 1:k + 1), f%rate(i)%v(:, k))
-      end do
-    end associate
-  end subroutine diffuse
+    call f%timer%lap(in_advection)
+  end subroutine transport
 
   !> dw/dt = (g/theta0) I(thv - <thv>)
   subroutine buoyancy(self, f, t)
@@ -196,28 +159,30 @@ contains
     call f%transform%forward(self%work(:, 1), modes)
   end subroutine divergence
 
-  !> The pressure borrows the array of nu, which the next survey fills again.
+  !> Each level of the pressure is used as soon as it is back on the grid.
   subroutine subtract_gradient(self, f, pressure, vector)
     class(staggered), intent(inout) :: self
     type(flow), intent(inout) :: f
     type(field), intent(in) :: pressure, vector(3)
-    integer :: i, k
+    integer :: newest, j, k, m, last
 
-    associate (p => f%nu, spans => f%grid%spans)
-      do k = f%ranks%k0, f%ranks%k1
-        call f%transform%inverse(pressure%v(:, k), self%work(:, 1))
-        call copy_in(f%points, self%work(:, 1), p%v(:, k))
-        call wrap_level(f%ranks, f%points, p%v(:, k))
-      end do
-      call f%timer%lap(in_pressure)
-      call exchange(f%ranks, [p], f%grid%nz, spans)
-      call f%timer%lap(in_halos)
-      do k = f%ranks%k0, f%ranks%k1
-        call subtract_gradient_of_level(f%grid, f%points%whole(k), &
-          p%v(:, k - spans:k + spans - 1), vector(iu)%v(:, k), vector(iv)%v(:, k), &
-          vector(iw)%v(:, k))
-        do i = iu, iw
-          call wrap_level(f%ranks, f%points, vector(i)%v(:, k))
+    associate (p => self%pressure, spans => f%grid%spans, n => 2*f%grid%spans)
+      do newest = f%ranks%k0 - spans, f%ranks%k1 + spans - 1
+        call f%transform%inverse(pressure%v(:, newest), self%work(:, 1))
+        call copy_in(f%points, self%work(:, 1), p(modulo(newest, n))%v)
+        call fill_halos(f%ranks, [p(modulo(newest, n))], 1)
+        k = newest - spans + 1
+        if (k < f%ranks%k0) cycle
+        do j = 1, f%points%rows, self%strip_rows
+          last = min(j + self%strip_rows - 1, f%points%rows)
+          do m = 1, spans
+            call subtract_gradient_span(f%grid, f%points%strip(j, last, k), m, p(modulo(k, n))%v, &
+              p(modulo(k - m, n))%v, p(modulo(k + m - 1, n))%v, vector(iu)%v(:, k), &
+              vector(iv)%v(:, k), vector(iw)%v(:, k))
+          end do
+        end do
+        do m = iu, iw
+          call wrap_level(f%ranks, f%points, vector(m)%v(:, k))
         end do
       end do
     end associate

@@ -4,7 +4,7 @@ module galiles_upwind
   use galiles_fields, only: tile
   implicit none
   private
-  public :: horizontal_flux, vertical_flux, converge
+  public :: horizontal_flux, vertical_flux
 
   !> Weights of the sums and of the differences of the three pairs of neighbours, by how many
   !> pairs lie between the walls: no flux, then orders 2, 3 and 5.
@@ -51,17 +51,4 @@ contains
       flux(p) = face_flux(a, b, carrier(p), f(p, 1), f(p, 2), f(p, 3), f(p, 4), f(p, 5), f(p, 6))
     end do
   end subroutine vertical_flux
-
-  !> df/dt = -div F, with the weights of `advect_span`.
-  pure subroutine converge(t, weight, fx, fy, below, above, rate)
-    type(tile), intent(in) :: t
-    real(wp), intent(in) :: weight(4), fx(t%plane), fy(t%plane), below(t%plane), above(t%plane)
-    real(wp), intent(inout) :: rate(t%plane)
-    integer :: p
-
-    do concurrent(p=t%first:t%last)
-      rate(p) = rate(p) + weight(1)*(fx(p) - fx(p + 1)) + weight(2)*(fy(p) - fy(p + t%stride)) &
-        + (weight(3)*below(p) - weight(4)*above(p))
-    end do
-  end subroutine converge
 end module galiles_upwind

@@ -4,7 +4,7 @@ module galiles_filters
   use galiles_transform, only: plane_transform
   implicit none
   private
-  public :: transfer_function, for_each_real
+  public :: transfer_function
 
 contains
 

@@ -7,7 +7,6 @@ module galiles_model
   use galiles_deardorff, only: deardorff
   use galiles_dynamic, only: new_dynamic
   use galiles_fields, only: aligned, field, new_field
-  use galiles_filters, only: for_each_real
   use galiles_flow, only: first_scalar, flow, iw
   use galiles_forcing, only: damping_rate
   use galiles_grid, only: new_grid
@@ -103,7 +102,7 @@ contains
       call choose_scheme(f, m%numerics)
       call choose_closure(f, m%numerics, chosen)
       m%numerics%model => chosen
-      m%solver = new_column_solver(f%grid, f%ranks, f%memory, for_each_real(m%numerics%k2))
+      m%solver = new_column_solver(f%grid, f%ranks, f%memory, m%numerics%k2)
       call allocate_fields(f)
       call allocate_walls(f)
       allocate (f%air%pressure(f%grid%nz), source=keys%physics%surface_pressure)

@@ -21,13 +21,11 @@ module galiles_transposes
     procedure :: x_to_y, y_to_x
   end type row_transpose
 
-  !> Each rank along z takes `share` numbers of every level. What it owns already stays where
-  !> it is; the other levels arrive in `guests`.
+  !> A block held as (my modes, my levels) or as (a share of those modes, all levels).
   type, public :: column_transpose
     type(pencils), pointer :: ranks => null()
     integer :: share
     integer, allocatable :: y_counts(:), y_offsets(:), z_counts(:), z_offsets(:)
-    real(wp), pointer, contiguous :: guests(:, :) => null()
   contains
     procedure :: y_to_z, z_to_y
     procedure, private :: trade
@@ -89,44 +87,39 @@ contains
   end subroutine y_to_x
 
   !> For levels of `length` numbers, which the caller pads to ranks_z shares.
-  type(column_transpose) function new_column_transpose(ranks, memory, length, nz) result(t)
+  type(column_transpose) function new_column_transpose(ranks, length, nz) result(t)
     type(pencils), intent(in), target :: ranks
-    type(arena), intent(inout) :: memory
     integer, intent(in) :: length, nz
-    integer :: r, each(ranks%ranks_z), own
+    integer :: r
 
-    each = [(r, r=0, ranks%ranks_z - 1)]
-    own = ranks%k1 - ranks%k0 + 1
     t%ranks => ranks
     t%share = aligned((length + ranks%ranks_z - 1)/ranks%ranks_z)
-    t%y_counts = merge(0, 1, each == ranks%iz)
-    t%y_offsets = each
-    t%z_counts = t%y_counts*share_size(nz, ranks%ranks_z, each)
-    t%z_offsets = share_start(nz, ranks%ranks_z, each) - merge(own, 0, each > ranks%iz)
-    call memory%take(t%guests, t%share, nz - own)
+    t%y_offsets = [(r, r=0, ranks%ranks_z - 1)]
+    t%y_counts = spread(1, 1, ranks%ranks_z)
+    t%z_counts = share_size(nz, ranks%ranks_z, t%y_offsets)
+    t%z_offsets = share_start(nz, ranks%ranks_z, t%y_offsets)
   end function new_column_transpose
 
-  subroutine y_to_z(t, own)
+  subroutine y_to_z(t, own, columns)
     class(column_transpose), intent(in) :: t
-    real(wp), intent(inout), contiguous :: own(:, :)
+    real(wp), intent(inout), contiguous :: own(:, :), columns(:, :)
 
-    call t%trade(own, .true.)
+    call t%trade(own, columns, .true.)
   end subroutine y_to_z
 
-  subroutine z_to_y(t, own)
+  subroutine z_to_y(t, columns, own)
     class(column_transpose), intent(in) :: t
-    real(wp), intent(inout), contiguous :: own(:, :)
+    real(wp), intent(inout), contiguous :: columns(:, :), own(:, :)
 
-    call t%trade(own, .false.)
+    call t%trade(own, columns, .false.)
   end subroutine z_to_y
 
-  subroutine trade(t, own, outward)
+  subroutine trade(t, own, columns, outward)
     class(column_transpose), intent(in) :: t
-    real(wp), intent(inout), contiguous :: own(:, :)
+    real(wp), intent(inout), contiguous :: own(:, :), columns(:, :)
     logical, intent(in) :: outward
     type(MPI_Datatype) :: strided, slab, level
 
-    if (t%ranks%ranks_z == 1) return
     call MPI_Type_vector(size(own, 2), t%share, size(own, 1), t%ranks%number, strided)
     call MPI_Type_create_resized(strided, 0_MPI_ADDRESS_KIND, &
       int(t%share, MPI_ADDRESS_KIND)*(storage_size(own)/8), slab)
@@ -135,13 +128,12 @@ contains
     call MPI_Type_commit(level)
     if (outward) then
       call MPI_Alltoallv(own, t%y_counts, t%y_offsets, slab, &
-        t%guests, t%z_counts, t%z_offsets, level, t%ranks%along_z)
-      call t%ranks%tally(int(t%share, i8)*size(own, 2)*sum(t%y_counts), sum(t%y_counts))
+        columns, t%z_counts, t%z_offsets, level, t%ranks%along_z)
     else
-      call MPI_Alltoallv(t%guests, t%z_counts, t%z_offsets, level, &
+      call MPI_Alltoallv(columns, t%z_counts, t%z_offsets, level, &
         own, t%y_counts, t%y_offsets, slab, t%ranks%along_z)
-      call t%ranks%tally(size(t%guests, kind=i8), sum(t%y_counts))
     end if
+    call t%ranks%tally(int(t%share, i8)*(size(columns, 2) - size(own, 2)), t%ranks%ranks_z - 1)
     call MPI_Type_free(strided)
     call MPI_Type_free(slab)
     call MPI_Type_free(level)

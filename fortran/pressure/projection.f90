@@ -28,6 +28,7 @@ contains
       call numerics%divergence(f, vector, k, solver%p%v(:, k))
     end do
     call solver%solve()
+    call exchange_levels(f%ranks, [solver%p], f%grid%nz, f%grid%spans)
     call numerics%subtract_gradient(f, solver%p, vector)
     call f%timer%lap(in_pressure)
   end subroutine project

@@ -9,20 +9,20 @@ module galiles_spectral
   use galiles_halos, only: exchange_levels
   use galiles_modes, only: add_multiple, blend
   use galiles_rotational, only: new_rotational, rotational
-  use galiles_scheme, only: scheme, shear_weight
+  use galiles_scheme, only: processes, scheme, shear_weight
   use galiles_spectrum, only: spectrum
   use galiles_subgrid, only: new_subgrid, strain_modes, subgrid, xx, xy, xz, yy, yz
-  use galiles_timers, only: in_closure, in_halos
+  use galiles_timers, only: in_advection, in_closure, in_diffusion, in_halos
   implicit none
   private
   public :: new_spectral
 
   type, extends(scheme), public :: spectral
     type(spectrum) :: s
-    type(rotational) :: transport
+    type(rotational) :: advection
     type(subgrid) :: mixing
   contains
-    procedure :: survey, open_tile, advect, diffuse, buoyancy, complete
+    procedure :: survey, transport, buoyancy, complete
     procedure :: divergence, subtract_gradient, centred, release
   end type spectral
 
@@ -49,9 +49,9 @@ contains
         s%rate(f%ie) = new_field(f%memory, f%prognostic)
       end if
     end associate
-    self%transport = new_rotational(f)
+    self%advection = new_rotational(f)
     self%mixing = new_subgrid(f)
-    self%cutoff = self%transport%products%cutoff
+    self%cutoff = self%advection%products%cutoff
   end function new_spectral
 
   !> The integrators swap arrays, so the links to them are renewed before each use.
@@ -96,33 +96,22 @@ contains
     call f%timer%lap(in_halos)
   end subroutine survey
 
-  subroutine open_tile(self, f, t)
+  subroutine transport(self, f, t, wanted)
     class(spectral), intent(inout) :: self
     type(flow), intent(inout) :: f
     type(tile), intent(in) :: t
+    type(processes), intent(in) :: wanted
     integer :: i
 
-    do i = 1, f%n
+    do i = 1, merge(f%n, 0, wanted%sources)
       self%s%rate(i)%v(:, t%k) = 0
       call f%add_uniform(f%source(t%k, i), self%s%rate(i), t%k)
     end do
-  end subroutine open_tile
-
-  subroutine advect(self, f, t)
-    class(spectral), intent(inout) :: self
-    type(flow), intent(inout) :: f
-    type(tile), intent(in) :: t
-
-    call self%transport%add(f, self%s, t%k)
-  end subroutine advect
-
-  subroutine diffuse(self, f, t)
-    class(spectral), intent(inout) :: self
-    type(flow), intent(inout) :: f
-    type(tile), intent(in) :: t
-
-    call self%mixing%add(f, self%s, self%model, t%k)
-  end subroutine diffuse
+    if (wanted%advection) call self%advection%add(f, self%s, t%k)
+    call f%timer%lap(in_advection)
+    if (wanted%mixing) call self%mixing%add(f, self%s, self%model, t%k)
+    call f%timer%lap(in_diffusion)
+  end subroutine transport
 
   !> dw/dt = (g/theta0) avg(thv - <thv>)
   subroutine buoyancy(self, f, t)
@@ -193,7 +182,6 @@ contains
     type(field), intent(in) :: pressure, vector(3)
     integer :: k
 
-    call exchange_levels(f%ranks, [pressure], f%grid%nz)
     do k = f%ranks%k0, f%ranks%k1
       call kernel(self%s%n, real(f%grid%rho_face(k)/f%grid%mass_face(k), wp), self%s%kx, &
         self%s%ky, pressure%v(:, k - 1), pressure%v(:, k), vector(iu)%v(:, k), &
@@ -247,6 +235,6 @@ contains
   subroutine release(self)
     class(spectral), intent(inout) :: self
 
-    call self%transport%products%padding%release()
+    call self%advection%products%padding%release()
   end subroutine release
 end module galiles_spectral

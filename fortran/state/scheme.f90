@@ -9,6 +9,12 @@ module galiles_scheme
   private
   public :: shear_weight, crossing_rate
 
+  !> Which processes a sweep adds; the statistics take them one at a time. `sources` starts the
+  !> tendencies afresh.
+  type, public :: processes
+    logical :: sources = .false., advection = .false., mixing = .false., forces = .false.
+  end type processes
+
   type, abstract, public :: scheme
     class(closure), pointer :: model => null()
     type(tile), allocatable :: tiles(:)    !< the order of a sweep, which may pass own levels
@@ -17,11 +23,9 @@ module galiles_scheme
   contains
     !> Before a sweep: plane means, and whatever needs all ranks.
     procedure(whole_flow), deferred :: survey
-    !> Sets the tendencies of a tile to the uniform sources.
-    procedure(one_tile), deferred :: open_tile
-    procedure(one_tile), deferred :: advect
-    !> Subgrid and viscous fluxes. After it, nu, kh and thv hold on the tile.
-    procedure(one_tile), deferred :: diffuse
+    !> The uniform sources, advection, and subgrid and viscous mixing. After the mixing, nu, kh
+    !> and thv hold on the tile.
+    procedure(transport_of), deferred :: transport
     procedure(one_tile), deferred :: buoyancy
     procedure(divergence_of), deferred :: divergence
     procedure(subtract_gradient_of), deferred :: subtract_gradient
@@ -36,6 +40,15 @@ module galiles_scheme
       class(scheme), intent(inout) :: self
       type(flow), intent(inout) :: f
     end subroutine whole_flow
+
+    subroutine transport_of(self, f, t, wanted)
+      import :: flow, processes, scheme, tile
+      implicit none
+      class(scheme), intent(inout) :: self
+      type(flow), intent(inout) :: f
+      type(tile), intent(in) :: t
+      type(processes), intent(in) :: wanted
+    end subroutine transport_of
 
     subroutine one_tile(self, f, t)
       import :: flow, scheme, tile
@@ -56,7 +69,7 @@ module galiles_scheme
       real(wp), intent(out) :: modes(2*f%transform%modes)
     end subroutine divergence_of
 
-    !> v = v - grad p, for p given as modes on own levels; leaves the levels of v wrapped.
+    !> v = v - grad p, for p given as modes with `grid%spans` halo levels; leaves v wrapped.
     subroutine subtract_gradient_of(self, f, pressure, vector)
       import :: field, flow, scheme
       implicit none

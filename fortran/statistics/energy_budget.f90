@@ -2,13 +2,13 @@
 module galiles_energy_budget
   use galiles_columns, only: column_solver
   use galiles_constants, only: dp, gravity
-  use galiles_equations, only: processes, sweep
+  use galiles_equations, only: sweep
   use galiles_flow, only: flow, iu, iv, iw
   use galiles_halos, only: wrap_level
   use galiles_ledger, only: ledger
   use galiles_moments, only: centred_sum, face_moments
   use galiles_projection, only: project
-  use galiles_scheme, only: scheme
+  use galiles_scheme, only: processes, scheme
   implicit none
   private
   public :: work_of_tendencies, measure_budget

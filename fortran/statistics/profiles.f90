@@ -7,12 +7,12 @@ module galiles_profiles
   use galiles_columns, only: column_solver
   use galiles_constants, only: dp, virtual
   use galiles_energy_budget, only: measure_budget, work_of_tendencies
-  use galiles_equations, only: processes, survey, sweep
+  use galiles_equations, only: survey, sweep
   use galiles_fields, only: row_sum
   use galiles_flow, only: first_scalar, flow, iu, iv, iw
   use galiles_ledger, only: ledger
   use galiles_moments, only: centred_sum, face_moments, means_of, measure_faces, subgrid_thv_flux
-  use galiles_scheme, only: scheme
+  use galiles_scheme, only: processes, scheme
   implicit none
   private
   public :: measure_profiles
