@@ -3,10 +3,10 @@
 from contextlib import closing, contextmanager
 
 import numpy as np
-from galiles._core import Core
 from mpi4py import MPI
 
 from galiles import Case
+from galiles._core import Core
 from galiles._grid import coordinates, field_names
 
 CENTRAL = ("central2", "central4", "central6")

@@ -38,7 +38,7 @@ def on_layouts(runs, folder, env=None):
     (folder / "jobs").write_bytes(pickle.dumps(jobs))
     ranks = max(y * z for _, _, (y, z) in runs.values())
     launch = mpi_python(ranks, Path(__file__), folder / "jobs", folder / "results", env=env)
-    assert launch.returncode == 0, launch.stdout[-1000:] + launch.stderr
+    assert launch.returncode == 0, launch.stdout[-200:] + launch.stderr[:3000]
     return dict(zip(runs, pickle.loads((folder / "results").read_bytes()), strict=True))
 
 

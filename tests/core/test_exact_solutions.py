@@ -152,13 +152,15 @@ def test_heat_diffuses_with_the_molecular_prandtl_number(scheme, stretch):
 @both_cores
 @both_grids
 def test_tracer_diffuses_in_all_directions_with_the_schmidt_number(scheme, stretch):
+    """With only six stretched levels the error is not yet asymptotic, so it starts from 12."""
+
     def solution(t):
         return {"tracer1": lambda x, y, z: np.exp(-1.5 * t) * np.sin(x) * np.cos(y) * np.cos(z)}
 
     def case_of(n):
         physics = dict(tracers=1, viscosity=1.0, schmidt=2.0)
         size = (2 * np.pi, 2 * np.pi, np.pi)
-        return make_case(scheme, (n, n, n // 2), size, stretch, physics=physics)
+        return make_case(scheme, (n, n, n), size, stretch, physics=physics)
 
     assert_second_order(case_of, solution, 0.6, 0.01)
 

@@ -145,10 +145,11 @@ def test_changing_the_frame_in_mid_run_changes_nothing_on_the_ground(scheme, int
         after = advance(core, 3.0)
         assert core.frame == (-3.0, 0.0)
         assert core.offset == pytest.approx((2.0 * 1 - 3.0 * 2, 0.0))
-    # AB2 may start afresh with one step of first order.
-    tolerance = 1e-11 if integrator == "rk3" else 1e-4
-    for name, field in evolved(case, fields, 3.0).items():
-        assert_close(after[name], field, tolerance, name)
+    with started(case, fields) as core:
+        advance(core, 1.0)
+        core.set_frame(*GROUND)  # AB2 starts afresh here too, with a step of first order
+        for name, field in advance(core, 3.0).items():
+            assert_close(after[name], field, 1e-11, name)
 
 
 @pytest.mark.parametrize("scheme", BOTH_CORES)

@@ -1,6 +1,6 @@
 """The flow is the same on any ranks, and in a build that checks bounds and traps exceptions."""
 
-import shutil
+import os
 import sysconfig
 
 import numpy as np
@@ -39,7 +39,10 @@ OPTIONS = {
         top=dict(momentum="geostrophic"),
     ),
     "filtered": dict(surface=dict(sampling="filtered", **PRESCRIBED)),
-    "level-of-another-rank": dict(surface=dict(level=7)),
+    "highest-level-of-the-lowest-ranks": dict(surface=dict(level=5)),
+    "no_slip-bulk-plane": dict(
+        surface=dict(momentum="no_slip", scalars="bulk", ch=1e-3, cq=1e-3, sampling="plane")
+    ),
     "bulk": dict(surface=dict(momentum="bulk", scalars="bulk", cm=2e-3, ch=1e-3, cq=1e-3)),
 }
 VARIANTS = {
@@ -91,14 +94,14 @@ def test_every_scheme_closure_and_wall_is_the_same_on_two_ranks(key, on_two_rank
 
 
 @pytest.fixture(scope="module")
-def checked_core():
-    """The folder of a core built with -Dchecks=true. It is kept, so later runs are quick."""
-    folder = ROOT / "build" / "checked"
-    meson = shutil.which("meson", path=sysconfig.get_path("scripts")) or "meson"
-    for command in (["setup", "--reconfigure", "-Dchecks=true", folder], ["compile", "-C", folder]):
-        build = run([meson, *command], cwd=ROOT, timeout=1200)
+def checked_core(tmp_path_factory):
+    """The folder of a core built with -Dchecks=true, by this environment's meson and ninja."""
+    folder = tmp_path_factory.mktemp("build")
+    env = {"PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])}
+    for command in (["setup", "-Dchecks=true", folder], ["compile", "-C", folder]):
+        build = run(["meson", *command], cwd=ROOT, env=env, timeout=1200)
         assert build.returncode == 0, build.stdout + build.stderr
-    return next(folder.rglob("_fortran*.so")).parent
+    return folder / "fortran"
 
 
 @pytest.fixture(scope="module")

@@ -113,19 +113,27 @@ def test_molecular_diffusion_is_stable_at_the_chosen_step(scheme, integrator, sc
 @both_cores
 @both_integrators
 def test_bubble_in_still_stratified_air_needs_no_dt_max(scheme, integrator):
+    """Errors are judged against the swing of the oscillation, which passes through zero.
+
+    At N dt = 0.1, AB2 is 5/12 (N dt)² too fast: 0.029 radians after these 600 s.
+    """
+
     def thl(x, y, z):
         distance = np.sqrt((x - 800) ** 2 + (y - 800) ** 2 + (z - 500) ** 2)
         return 300 + 0.004 * z + 0.3 * np.exp(-((distance / 250) ** 2))
 
     groups = dict(physics=dict(thermo="dry"), numerics=dict(integrator=integrator))
     case = make_case(scheme, (12, 12, 12), (1600.0, 1600.0, 1200.0), **groups)
-    free = evolved(case, {"thl": thl}, 600.0)
-    fine = evolved(
-        changed(case, time=dict(dt=3.0), numerics=dict(integrator="rk3")), {"thl": thl}, 600.0
-    )
     background = sample(case, "thl", lambda x, y, z: 300 + 0.004 * z)
-    assert_close(free["w"], fine["w"], 0.03)
-    assert_close(free["thl"] - background, fine["thl"] - background, 0.03)
+
+    def history(case):
+        with started(case, {"thl": thl}) as core:
+            states = [advance(core, time) for time in (0.0, 150.0, 300.0, 600.0)]
+        return np.array([s["w"] for s in states]), np.array([s["thl"] for s in states]) - background
+
+    fine = history(changed(case, time=dict(dt=3.0), numerics=dict(integrator="rk3")))
+    for actual, expected in zip(history(case), fine, strict=True):
+        assert_close(actual, expected, 0.03)
 
 
 @both_cores
