@@ -1,6 +1,7 @@
 """Runs of the cloudy case that the tests of statistics share."""
 
 import pytest
+
 import support
 from output_support import cloudy, run
 
@@ -10,11 +11,12 @@ ON_PENCILS = ("central4", "spectral")
 PENCILS = """
 import sys
 sys.path.insert(0, sys.argv[1])
-from output_support import cloudy, run
+from output_support import cloudy, run, stepwise
 
 for scheme in sys.argv[3:]:
-    case = cloudy({"numerics.scheme": scheme, "parallel.ranks_y": 2, "parallel.ranks_z": 2})
-    run(case, f"{sys.argv[2]}/{scheme}")
+    changes = {"numerics.scheme": scheme, "parallel.ranks_y": 2, "parallel.ranks_z": 2}
+    run(cloudy(changes), f"{sys.argv[2]}/{scheme}")
+    run(stepwise(changes | {"numerics.integrator": "ab2"}), f"{sys.argv[2]}/{scheme}_stepwise")
 """
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import galiles
 
 RECORD_FILES = ("series.nc", "profiles.nc", "spectra.nc", "slices.nc", "towers.nc")
+FLUX_OF = {"u": "uw", "v": "vw", "thl": "wthl", "qt": "wqt", "tracer1": "wtracer1"}
 
 CLOUDY = {
     "grid": {"nx": 12, "ny": 10, "nz": 14, "lx": 720.0, "ly": 500.0}
@@ -31,6 +32,17 @@ CLOUDY = {
 
 def cloudy(changes=None):
     return galiles.Case.from_dict(CLOUDY).updated(changes or {})
+
+
+def stepwise(changes):
+    """The same under large-scale forcing, with instantaneous profiles after every step."""
+    forcing = {"z": (0.0, 700.0), "subsidence": (0.0, -0.02), "subside_wind": True}
+    forcing |= {"thl_tendency": (-1e-4, 0.0), "qt_tendency": -1e-7, "body_force_x": 1e-3}
+    output = {f"{kind}_interval": 0 for kind in ("series", "field", "slice", "spectra", "tower")}
+    output |= {"profile_interval": 0.25, "sample_interval": 0}
+    time = {"dt": 0.25, "end_time": 2.0}
+    case = cloudy({"forcing": forcing, "output": output, "time": time, "top.damping_time": 30.0})
+    return case.updated(changes)
 
 
 def run(case, folder, **options):

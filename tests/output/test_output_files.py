@@ -7,12 +7,12 @@ import sys
 import netCDF4
 import numpy as np
 import pytest
-import support
 import xarray
-from output_support import RECORD_FILES, cloudy, field_files, read, run
 
 import galiles
+import support
 from galiles._output import Recorder, reference
+from output_support import RECORD_FILES, cloudy, field_files, read, run
 
 
 @pytest.fixture(scope="module")

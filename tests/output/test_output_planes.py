@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from output_support import cloudy, field_files, read
 from scipy.interpolate import RegularGridInterpolator
 
 import galiles
+from output_support import cloudy, field_files, read
 
 FIELDS = ("u", "v", "w", "thl", "qt", "ql", "tracer1")
 
@@ -34,7 +34,9 @@ def test_spectra_equal_a_direct_fourier_sum_and_add_up_to_the_variance(written):
             k = np.abs(fields[vertical] - height).argmin()
             assert spectra[vertical][level] == fields[vertical][k]
             plane = fields[name][0, k] - fields[name][0, k].mean()
-            along_y, along_x = (np.exp(-1j * np.outer(m, fields[a])) for m, a in ((ky, "y"), (kx, "x")))
+            along_y, along_x = (
+                np.exp(-1j * np.outer(m, fields[a])) for m, a in ((ky, "y"), (kx, "x"))
+            )
             power = np.abs(along_y @ plane @ along_x.T / plane.size) ** 2
             for direction, axis in (("x", "kx"), ("y", "ky"), ("radial", "k")):
                 density, width = spectra[f"{name}_{direction}"][-1, level], spectra[axis][1]

@@ -7,10 +7,10 @@ import time
 
 import numpy as np
 import pytest
-import support
-from output_support import RECORD_FILES, assert_same_output, cloudy, field_files, read, run
 
 import galiles
+import support
+from output_support import RECORD_FILES, assert_same_output, cloudy, field_files, read, run
 
 HERE = support.TESTS / "output"
 
