@@ -39,6 +39,9 @@ Arrays = dict[str, NDArray[np.float64]]
 
 _WORD = np.dtype(">i8")
 _HEADER_BYTES_PER_VARIABLE = 256
+_ENTRY_BYTES = (
+    48  # of a plain vector, after its name: rank, dimension, attributes, type, size, start
+)
 
 
 class Damaged(OSError):
@@ -143,7 +146,20 @@ def _write_header(
         file.createVariable("checksums", "i8", (_dimension(file, "n", words),))[words - 1] = 0
     layout = {name: (tuple(array.shape), np.dtype(array.dtype)) for name, array in stored.items()}
     data_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in layout.values())
-    return _placements(path.stat().st_size - words * _WORD.itemsize - data_bytes, layout)
+    start = _start_of_checksums(path)
+    os.truncate(path, start + words * _WORD.itemsize)  # netCDF pads a file shorter than its buffer
+    return _placements(start - data_bytes, layout)
+
+
+def _start_of_checksums(path: Path) -> int:
+    """Read from their entry in the header, since netCDF has no call that tells it."""
+    entry, header = (9).to_bytes(8) + b"checksums\0\0\0", b""
+    with path.open("rb") as file:
+        while len(rest := header.partition(entry)[2]) < _ENTRY_BYTES:
+            if not (more := file.read(len(header) + 2**14)):
+                raise OSError(f"cannot write {path}: netCDF left its header incomplete")
+            header += more
+    return int.from_bytes(rest[_ENTRY_BYTES - 8 : _ENTRY_BYTES])
 
 
 @contextmanager

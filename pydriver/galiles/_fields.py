@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING
@@ -32,35 +33,30 @@ def local_shape(core: Core, name: str) -> tuple[int, int, int]:
     return levels.stop - levels.start, rows.stop - rows.start, core.case.grid.nx
 
 
-def slabs(core: Core, levels: int) -> Iterator[slice]:
-    """Ranges of levels, the same on all ranks, of which no rank holds much more than a megabyte."""
-    grid = core.case.grid
+def slabs(core: Core, name: str) -> Iterator[slice]:
+    """This rank's levels, about a megabyte at a time.
+
+    All ranks work at once, and get as many slabs as each other: the last ones may be empty.
+    """
+    grid, held = core.case.grid, core.block(name)[0]
     depth = max(1, _POINTS_PER_SLAB * core.ranks_y // (grid.nx * grid.ny))
-    if depth * core.ranks_z >= levels:  # every rank's whole block is that small
-        depth = levels
-    for start in range(0, levels, depth):
-        yield slice(start, min(start + depth, levels))
-
-
-def own_levels(core: Core, name: str, slab: slice) -> range:
-    """The levels of `slab` that this rank holds."""
-    held = core.block(name)[0]
-    return range(max(slab.start, held.start), min(slab.stop, held.stop))
+    most = math.ceil(grid.nz / core.ranks_z) + (name == "w")
+    for start in range(held.start, held.start + most, depth):
+        yield slice(min(start, held.stop), min(start + depth, held.stop))
 
 
 def fill(core: Core, names: Iterable[str], source: LevelSource) -> None:
     """Set fields from a source that does not communicate, and project the velocity."""
     for name in names:
-        for slab in slabs(core, global_shape(core, name)[0]):
+        for slab in slabs(core, name):
             core.set(name, on_all(core.comm, partial(_slab, core, name, slab, source)), slab)
     core.prepare()
 
 
 def _slab(core: Core, name: str, slab: slice, source: LevelSource) -> Array:
-    levels = own_levels(core, name, slab)
-    values = np.empty((len(levels), *local_shape(core, name)[1:]))
-    for index, level in enumerate(levels):
-        values[index] = source(name, level, core.block(name)[1])
+    values = np.empty((slab.stop - slab.start, *local_shape(core, name)[1:]))
+    for index in range(len(values)):
+        values[index] = source(name, slab.start + index, core.block(name)[1])
     return values
 
 
@@ -69,12 +65,10 @@ def gather(core: Core, name: str) -> Array:
     if core.comm.size == 1:
         return core.get(name)
     whole = np.empty(global_shape(core, name))
-    rows = core.block(name)[1]
-    for slab in slabs(core, len(whole)):
-        levels = own_levels(core, name, slab)
-        for held, their_rows, values in core.comm.allgather((levels, rows, core.get(name, slab))):
-            if held:
-                whole[held.start : held.stop, their_rows] = values
+    for slab in slabs(core, name):
+        own = (slab, core.block(name)[1]), core.get(name, slab)
+        for place, values in core.comm.allgather(own):
+            whole[place] = values
     return whole
 
 

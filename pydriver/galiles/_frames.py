@@ -39,17 +39,17 @@ def best_frame(case: Case, u: Array, v: Array, vertical_rate: Array | float = 0.
 
 def choose_frame(case: Case, core: Core) -> Frame:
     """The frame that the case asks for, given the core's present flow. Collective."""
-    from galiles._fields import own_levels, slabs
+    from galiles._fields import slabs
     from galiles._mpi import MPI
 
     if (frame := prescribed_frame(case)) is not None:
         return frame
     thickness = np.diff(faces(case))
     extremes = np.full(4, -np.inf)
-    for slab in slabs(core, case.grid.nz):
+    for slab in slabs(core, "u"):
         u, v, w = (core.get(name, slab) for name in "uvw")  # w on each cell's lower face
         if u.size:
-            rate = np.abs(w) / thickness[own_levels(core, "u", slab), None, None]
+            rate = np.abs(w) / thickness[slab, None, None]
             extremes = np.maximum(extremes, _extremes(case, u, v, rate))
     core.comm.Allreduce(MPI.IN_PLACE, extremes, MPI.MAX)
     return _midway(case, extremes)

@@ -38,6 +38,10 @@ def say(text: str) -> None:
         print(text, flush=True)
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def clock(seconds: float) -> str:
     """A duration as h:mm:ss."""
     whole = round(seconds)

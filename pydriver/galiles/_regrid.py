@@ -58,10 +58,12 @@ def resampled(values: Array, axis: int, count: int, shift: float) -> Array:
     """A periodic function at `count` points, the first moved by `shift` periods."""
     if count == values.shape[axis] and shift == 0:
         return values
-    waves = np.fft.rfft(np.moveaxis(values, axis, -1), norm="forward")
+    from pyfftw.interfaces import numpy_fft as fft  # slow to import, and few runs need it
+
+    waves = fft.rfft(np.moveaxis(values, axis, -1), norm="forward")
     kept = (min(count, values.shape[axis]) + 1) // 2  # a Nyquist wave has no phase to move
     waves = waves[..., :kept] * np.exp(2j * np.pi * shift * np.arange(kept))
-    return np.moveaxis(np.fft.irfft(waves, count, norm="forward"), -1, axis)
+    return np.moveaxis(fft.irfft(waves, count, norm="forward"), -1, axis)
 
 
 def _non_negative(plane: Array) -> Array:

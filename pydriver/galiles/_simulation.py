@@ -6,6 +6,7 @@ import math
 import numbers
 import os
 import signal
+import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
@@ -19,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 from galiles import _fields, _grid
 from galiles._archive import Archive
 from galiles._case import Case
-from galiles._case.problems import choose_from, printable, quoted
+from galiles._case.problems import MIN_INTERVAL, choose_from, printable, quoted
 from galiles._core import Core, mpi_library
 from galiles._errors import CaseError
 from galiles._mpi import MPI, Failures, check_library, on_all
@@ -116,6 +117,8 @@ class Simulation:
             self._run = resources.enter_context(closing(run))
             self._resources = resources.pop_all()
         self._final_clock = (run.core.time, run.core.step)
+        if self._comm.size == 1:  # several ranks would not collect their garbage together
+            weakref.finalize(self, self._resources.close).atexit = False
 
     @property
     def _core(self) -> Core:
@@ -213,8 +216,8 @@ class Simulation:
 
         Steps land on those times. Checkpoints do not hold callbacks: register them again.
         """
-        if (interval := _seconds("interval", interval)) <= 0:
-            raise CaseError(f"interval must be more than 0 s, not {interval:g}.")
+        if (interval := _seconds("interval", interval)) < MIN_INTERVAL:
+            raise CaseError(f"interval must be at least {MIN_INTERVAL:g} s, not {interval:g}.")
         if not callable(callback):
             raise TypeError(f"every needs a function of the simulation, not {callback!r}")
         self._run.callback_intervals.append(interval)

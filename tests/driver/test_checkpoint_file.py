@@ -10,9 +10,11 @@ import pytest
 
 import galiles_post
 from driver_support import (
+    assert_same_bits,
     assert_same_run,
     checkpoints,
     contents,
+    fields_of,
     galiles,
     run_through,
     small_case,
@@ -41,6 +43,16 @@ def test_a_checkpoint_is_netcdf_with_the_fields_under_their_names(tmp_path):
     with netCDF4.Dataset(newest) as file:
         assert file.format_version == 1
         assert file.namelist == (tmp_path / "case.nml").read_text()
+
+
+@pytest.mark.parametrize("sizes", [(1, 1, 2), (1, 4, 8), (3, 1, 5), (2, 2, 40)])
+def test_a_checkpoint_smaller_than_a_block_of_the_disk_is_sound(tmp_path, sizes):
+    fields = run_through(
+        small_case(grid=dict(zip(("nx", "ny", "nz"), sizes, strict=True))), tmp_path
+    )
+    np.testing.assert_array_equal(contents(checkpoints(tmp_path)[-1])["qt"], fields["qt"])
+    with Simulation.restart(tmp_path) as sim:
+        assert_same_bits(fields_of(sim), fields)
 
 
 def test_any_altered_byte_and_any_other_length_is_detected(finished, tmp_path):

@@ -1,6 +1,7 @@
 """The commands, their messages and their statuses."""
 
 import json
+import math
 import os
 import pty
 import subprocess
@@ -49,8 +50,13 @@ def test_check_plans_a_grid_that_no_machine_here_could_hold(tmp_path, capsys):
     assert "4,294,967,296 points" in rows["grid"]
     along_y, _, along_z = rows["pencils"].split()[:3]
     assert int(along_y) * int(along_z) == 8192
-    assert "MB per rank" in rows["memory"] and "GB in all" in rows["memory"]
+    assert "MB per rank" in rows["memory"] and "more than this machine" in rows["memory"]
     assert float(rows["first step"].split()[0]) > 0
+
+    assert galiles("check", "neutral", *sizes) == 0
+    rows = dict(line.split("  ", 1) for line in capsys.readouterr().out.splitlines())
+    assert "4,294,967,296 points" in rows["grid"] and "GB in all" in rows["memory"]
+    assert math.prod(map(int, rows["pencils"].split()[-6:-1:2])) < 2**31
     assert not list(tmp_path.iterdir())
 
 
@@ -154,7 +160,7 @@ def test_analysis_commands_reach_galiles_post(tmp_path, capsys):
     assert galiles("compare", "1", "2", "--start", 20) == 0
     assert "vtke" in capsys.readouterr().out
     assert galiles("export", "1") == 0
-    assert str(tmp_path / "1/csv/series.csv").endswith(capsys.readouterr().out.split()[0])
+    assert "1/csv/series.csv" in capsys.readouterr().out.split()
     assert galiles("plot", "1", "-o", "figures") == 0
     pictures = capsys.readouterr().out.split()
     assert pictures and all((tmp_path / p).read_bytes().startswith(b"\x89PNG") for p in pictures)

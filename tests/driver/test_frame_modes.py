@@ -35,6 +35,7 @@ def test_auto_takes_fewer_steps_and_check_foretells_the_gain(tmp_path, capsys):
         surface=dict(momentum="free_slip", thl_flux=0.0, qt_flux=0.0),
         output=dict(series_interval=0, profile_interval=0, checkpoint_interval=0),
     )
+    groups["initial"] |= dict(noise_thl=0.0, noise_qt=0.0)  # check sees only the mean profiles
     steps = {}
     for mode in ("ground", "auto"):
         with Simulation(small_case(frame=dict(mode=mode), **groups)) as sim:

@@ -1,5 +1,6 @@
 """Reading and changing a simulation from Python, on one rank and on several."""
 
+import gc
 from pathlib import Path
 
 import numpy as np
@@ -57,11 +58,12 @@ def test_the_first_record_holds_what_was_set_and_the_wind_is_projected(tmp_path)
         (lambda sim: sim.update({"sgs.cs": 0.1, "physics.theta0": 280}), "physics.theta0"),
         (lambda sim: sim.update({"surface.z0": -1}), "surface.z0"),
         (lambda sim: sim.update({"output.variables": "nonsense"}), "output.variables"),
+        (lambda sim: sim.update({"output.slice_interval": 1e-300}), "slice_interval.*limit"),
         (lambda sim: sim.advance(), "until= or steps="),
         (lambda sim: sim.advance(until=-1.0), "past"),
         (lambda sim: sim.advance(until=np.inf), "finite"),
         (lambda sim: sim.advance(steps=1.5), "whole"),
-        (lambda sim: sim.every(0, print), "more than 0"),
+        (lambda sim: sim.every(0, print), "at least"),
         (lambda sim: sim.checkpoint(), "folder"),
     ],
 )
@@ -147,6 +149,17 @@ def test_two_simulations_in_one_process_do_not_meet():
             second.advance(until=until)
         assert_same_bits(fields_of(first), run_through(cases[0]))
         assert_same_bits(fields_of(second), run_through(cases[1]))
+
+
+def test_a_simulation_that_is_dropped_frees_its_core(tmp_path):
+    sim = Simulation(small_case(), tmp_path)
+    sim.checkpoint()
+    core = sim._core
+    del sim
+    gc.collect()
+    with pytest.raises(RuntimeError, match="closed"):
+        core.small_state()
+    Simulation.restart(tmp_path).close()
 
 
 def test_steering_and_restarts_on_four_ranks(tmp_path):

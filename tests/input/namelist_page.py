@@ -33,6 +33,8 @@ def reference():
         f"| values of one key, repeat count, index | {problems.MAX_LIST:,} |",
         f"| values of one case | {problems.MAX_VALUES:,} |",
         "",
+        f"An interval between events is 0 (off) or at least {problems.MIN_INTERVAL:g} s.",
+        "",
         "## Keys",
         "",
         "Keys marked † can change in mid-run.",

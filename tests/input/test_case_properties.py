@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from case_samples import CLEAN, box
 from galiles._case import Case, catalogue
 from galiles._case.schema import KEYS
+from galiles._core.library import Model
 from galiles._errors import CaseError
 
 SHIPPED = [(catalogue.folder() / f"{name}.nml").read_text() for name in catalogue.BASE_CASES]
@@ -69,6 +70,18 @@ def test_any_valid_case_survives_writing_and_loading(base, changes):
     loaded = Case.from_text(case.to_text())
     assert loaded == case == Case.from_text(case.commented()) == Case.from_dict(case.to_dict())
     assert loaded.to_text() == case.to_text()
+
+
+@settings(max_examples=30)
+@given(st.sampled_from(BASES), SETTINGS)
+def test_the_core_reads_the_same_values(base, changes):
+    case = changed(base, changes)
+    with contextlib.closing(Model(case, (1, 1))) as model:
+        read = model.keys()
+    assert read.keys() <= KEYS.keys() and "surface.z0" in read
+    for name, value in case.to_dict().items():
+        if name in read and value is not None and not name.startswith("parallel."):
+            assert KEYS[name].parse(read[name].strip("' ")) == value, name
 
 
 @settings(max_examples=600)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from galiles import _grid
-from galiles._case.problems import MAX_VALUES, Problem
+from galiles._case.problems import MAX_VALUES, MIN_INTERVAL, Problem
 from galiles._case.schema import ALTERNATIVES, EARTH_ROTATION, KEYS
 
 if TYPE_CHECKING:
@@ -269,6 +269,10 @@ def _positions(case: Case) -> None:
 
 def _intervals(case: Case) -> None:
     output = case.output
+    for name, interval in case.to_dict().items():
+        if name.endswith("interval") and 0 < interval < MIN_INTERVAL:
+            cause = f"{interval:g} s is below the limit of {MIN_INTERVAL:g} s"
+            raise Problem(cause, "Give a longer time: every event ends a step", name)
     if 0 < output.profile_interval < output.sample_interval:
         raise Problem(
             f"{output.sample_interval:g} s is above profile_interval = "

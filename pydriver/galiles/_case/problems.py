@@ -8,6 +8,7 @@ from galiles._errors import CaseError
 
 MAX_FILE_BYTES = 16 * 2**20
 MAX_LIST = 100_000  # values of one key, and so the largest repeat count and index
+MIN_INTERVAL = 1e-6  # s between events; the names of field files have six decimals
 MAX_VALUES = 500_000  # values of one case: written out in full they stay under MAX_FILE_BYTES
 
 

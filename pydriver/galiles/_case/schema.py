@@ -79,7 +79,11 @@ class Time(Group):
     dt: float | None = key(None, "s", "fixed step, in place of cfl", above=0)
     dt_max: float | None = key(None, "s", "longest step", above=0)
     dt_min: float | None = key(
-        None, "s", "a step below this counts as a blow-up", least=0, unset="1e-9 end_time"
+        None,
+        "s",
+        "a step below this counts as a blow-up",
+        least=0,
+        unset="1e-9 end_time, at most 1e-6",
     )
     wall_limit: float | None = key(
         None, "s", "wall-clock time after which the run stops with a checkpoint", above=0

@@ -17,7 +17,7 @@ from galiles._layout import choose
 from galiles._mpi import MPI, wait_idly
 from galiles._output import Recorder
 from galiles._output.ranks import on_root
-from galiles._progress import Display, say
+from galiles._progress import Display, counted, say
 from galiles._simulation import Simulation
 from galiles._stops import STOPPED_STATUS
 
@@ -59,8 +59,8 @@ def _plan(args: Namespace, ranks: int) -> tuple[Case, int, int]:
     if args.members > 1 and not (start.noise_wind or start.noise_thl or start.noise_qt):
         complain("warning: the members will be equal, since &initial has no noise to seed")
     say(
-        f"{args.members} members of {grid_text(case)} points, {groups} at a time, "
-        f"each on {size} rank{'s' * (size > 1)}"
+        f"{counted(args.members, 'member')} of {grid_text(case)} points, {groups} at a time, "
+        f"each on {counted(size, 'rank')}"
     )
     return case, groups, size
 

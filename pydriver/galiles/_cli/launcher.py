@@ -108,7 +108,15 @@ def _supervise(command: list[str], args: Namespace, channel: Channel) -> int:
                 job.wait()
             raise KeyboardInterrupt
 
-    previous = {number: signal.signal(number, pass_on) for number in STOP_SIGNALS}
+    def suspend(_number: int, _frame: FrameType | None) -> None:
+        """Ctrl-Z. The launcher passes both signals on to its ranks."""
+        if job is not None:
+            job.send_signal(signal.SIGTSTP)
+            signal.raise_signal(signal.SIGSTOP)
+            job.send_signal(signal.SIGCONT)
+
+    handlers = {**dict.fromkeys(STOP_SIGNALS, pass_on), signal.SIGTSTP: suspend}
+    previous = {number: signal.signal(number, handler) for number, handler in handlers.items()}
     try:
         # In its own session, Ctrl-C and signals to our process group reach only this process.
         job = subprocess.Popen(

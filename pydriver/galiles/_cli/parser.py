@@ -65,7 +65,8 @@ def _add_case_commands(add: AddCommand) -> None:
 
     check = add("check", "planning", "validate a case; show its grid, pencils, memory and step")
     _case(check)
-    _ranks(check, "the number of ranks to plan for")
+    text = "the number of ranks to plan for [1, or as many as the grid needs]"
+    check.add_argument("-n", "--ranks", type=_count, help=text)
 
 
 def _add_run_commands(add: AddCommand) -> None:
@@ -155,8 +156,8 @@ def _settings(command: ArgumentParser) -> None:
     )
 
 
-def _ranks(command: ArgumentParser, text: str = "start this many MPI ranks") -> None:
-    command.add_argument("-n", "--ranks", type=_count, default=1, help=f"{text} [1]")
+def _ranks(command: ArgumentParser) -> None:
+    command.add_argument("-n", "--ranks", type=_count, default=1, help="MPI ranks to start [1]")
 
 
 def _output(command: ArgumentParser, name: str, text: str, required: bool = False) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from galiles._case.problems import printable
 from galiles._cli.status import complain
 from galiles._errors import CaseError
 from galiles._grid import faces, field_names
+from galiles._layout import check_memory, choose, memory_bytes
 
 
 def load_case(args: Namespace) -> Case:
@@ -54,13 +56,9 @@ def new(args: Namespace) -> None:
 
 
 def check(args: Namespace) -> None:
-    from galiles._layout import choose, memory_bytes
-    from galiles._output import Recorder
-
     case = load_case(args)
-    Recorder.check(case)
-    ranks_y, ranks_z = choose(case, args.ranks)
-    memory = memory_bytes(case, args.ranks)
+    ranks = args.ranks or _ranks_needed(case)
+    ranks_y, ranks_z = choose(case, ranks)
     grid, numerics, physics = case.grid, case.numerics, case.physics
     thickness = np.diff(faces(case))
     uniform = np.allclose(thickness, thickness[0], rtol=1e-9, atol=0)
@@ -76,11 +74,31 @@ def check(args: Namespace) -> None:
         ("physics", f"{physics.equations}, thermo {physics.thermo}, closure {case.sgs.model}"),
         ("fields", " ".join(field_names(case))),
         ("pencils", f"{ranks_y} x {ranks_z} ranks in y and z, each with up to {block} points"),
-        ("memory", f"{_size(memory)} per rank, {_size(memory * args.ranks)} in all"),
+        ("memory", _memory_text(case, ranks)),
         *_step_rows(case),
     ]
     print(table(rows))
     warn_of_unused_keys(case)
+
+
+def _ranks_needed(case: Case) -> int:
+    """Those that &parallel asks for, doubled until no rank's block is too large to index."""
+    least = (case.parallel.ranks_y or 1) * (case.parallel.ranks_z or 1)
+    for ranks in (least << doublings for doublings in range(25)):
+        with suppress(CaseError):
+            choose(case, ranks)
+            return ranks
+    return least
+
+
+def _memory_text(case: Case, ranks: int) -> str:
+    memory = memory_bytes(case, ranks)
+    text = f"{_size(memory)} per rank, {_size(memory * ranks)} in all"
+    try:
+        check_memory(case, ranks, on_this_node=ranks)
+    except CaseError:
+        return f"{text}: more than this machine has"
+    return text
 
 
 def _step_rows(case: Case) -> list[tuple[str, str]]:
@@ -115,4 +133,4 @@ def _size(count: float) -> str:
     for unit in ("MB", "GB", "TB"):
         if (scaled := count / {"MB": 1e6, "GB": 1e9, "TB": 1e12}[unit]) < 999.5:
             break
-    return f"{scaled:.3g} {unit}"
+    return f"{scaled:.3g} {unit}" if scaled < 999.5 else f"{scaled:,.0f} {unit}"

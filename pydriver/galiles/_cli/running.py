@@ -13,7 +13,7 @@ from galiles._case.problems import printable
 from galiles._cli.planning import grid_text, load_case, warn_of_unused_keys
 from galiles._mpi import MPI
 from galiles._output.ranks import on_root
-from galiles._progress import clock, say
+from galiles._progress import clock, counted, say
 from galiles._simulation import Simulation
 from galiles._stops import Stopped
 
@@ -45,12 +45,12 @@ def _to_the_end(simulation: Simulation) -> None:
     if speaks and simulation.step == first_step:
         say("already at its end; to go further, add --set time.end_time=SECONDS")
     elif speaks:
-        wall = clock(time.monotonic() - began)
-        say(f"done: {simulation.step - first_step} steps in {wall}. See: galiles summary {folder}")
+        steps, wall = counted(simulation.step - first_step, "step"), time.monotonic() - began
+        say(f"done: {steps} in {clock(wall)}. See: galiles summary {folder}")
 
 
 def _opening(case: Case, ranks: int, now: float) -> str:
     return (
-        f"{grid_text(case)} points, {case.numerics.scheme}, {ranks} rank{'s' * (ranks > 1)}, "
+        f"{grid_text(case)} points, {case.numerics.scheme}, {counted(ranks, 'rank')}, "
         f"from t = {now:g} to {case.time.end_time:g} s"
     )
