@@ -6,7 +6,7 @@ import sysconfig
 import numpy as np
 import pytest
 
-from flows import CLOSURES, SCHEMES, cumulus_case, largest
+from flows import BOTH_CORES, CLOSURES, SCHEMES, cumulus_case, cumulus_fields, evolved, largest
 from layouts import on_layouts, outcome
 from support import ROOT, run
 
@@ -17,7 +17,36 @@ LARGE = {
 }
 LARGE_LAYOUTS = [(1, 3), (3, 1), (2, 2)]
 
+# The thinnest blocks that a layout may have, grids narrower than a halo, and planes so wide that
+# a sweep has several strips and the pressure solver's pipeline several chunks.
+EXTREME_SIZES = [
+    ("spectral", "lagrangian", (6, 4, 8), (4, 1)),
+    ("spectral", "heinz", (5, 7, 8), (1, 4)),
+    ("spectral", "dynamic", (2, 2, 4), (2, 2)),
+    ("spectral", "deardorff", (1, 8, 4), (1, 2)),
+    ("spectral", "smagorinsky", (8, 1, 2), (1, 1)),
+    ("central2", "lagrangian", (6, 4, 8), (4, 1)),
+    ("central2", "heinz", (5, 7, 8), (1, 4)),
+    ("central2", "smagorinsky", (8, 1, 4), (1, 2)),
+    ("central4", "deardorff", (7, 6, 6), (2, 2)),
+    ("central6", "heinz", (3, 10, 10), (2, 2)),
+    ("central6", "smagorinsky", (2, 3, 2), (1, 1)),
+    ("upwind5", "deardorff", (2, 6, 6), (2, 2)),
+    ("upwind5", "smagorinsky", (1, 7, 3), (1, 1)),
+    ("spectral", "smagorinsky", (50, 46, 12), (1, 3)),
+    ("central4", "smagorinsky", (50, 46, 22), (1, 3)),
+    ("central6", "deardorff", (50, 46, 21), (1, 2)),
+]
+EXTREMES = {
+    f"{scheme}-{closure}-{shape}": (cumulus_case(scheme, closure, shape), 2, ranks)
+    for scheme, closure, shape, ranks in EXTREME_SIZES
+}
+
 SMALL_SHAPE = (14, 13, 11)
+SINGLE = {
+    scheme: cumulus_case(scheme, "deardorff", SMALL_SHAPE, numerics=dict(precision="single"))
+    for scheme in BOTH_CORES
+}
 PAIRS = {
     f"{scheme}-{closure}": cumulus_case(scheme, closure, SMALL_SHAPE)
     for scheme in SCHEMES
@@ -65,6 +94,7 @@ def assert_same_outcome(actual, expected):
 @pytest.fixture(scope="module")
 def large(tmp_path_factory):
     runs = {(key, ranks): (LARGE[key], STEPS, ranks) for key in LARGE for ranks in LARGE_LAYOUTS}
+    runs |= {(key, "single"): (case, STEPS, (2, 2)) for key, case in SINGLE.items()}
     return on_layouts(runs, tmp_path_factory.mktemp("large"))
 
 
@@ -73,6 +103,14 @@ def test_uneven_moist_case_is_the_same_on_one_three_and_four_ranks(scheme, large
     alone = outcome(LARGE[scheme], STEPS)
     for ranks in LARGE_LAYOUTS:
         assert_same_outcome(large[scheme, ranks], alone)
+
+
+@pytest.mark.parametrize("scheme", SINGLE)
+def test_single_precision_is_the_same_on_four_ranks_to_its_own_round_off(scheme, large):
+    alone = outcome(SINGLE[scheme], STEPS)
+    for name in ("u", "w", "thl", "qt", "e"):
+        difference = large[scheme, "single"][name] - alone[name]
+        assert largest(difference) < 100 * np.finfo(np.float32).eps * np.ptp(alone[name]), name
 
 
 @pytest.fixture(scope="module")
@@ -112,7 +150,7 @@ def checked(checked_core, tmp_path_factory):
         for ranks in [(1, 1), (2, 2)]
     }
     env = {"GALILES_CORE": str(checked_core)}
-    return on_layouts(runs, tmp_path_factory.mktemp("checked"), env)
+    return on_layouts(runs | EXTREMES, tmp_path_factory.mktemp("checked"), env)
 
 
 @pytest.mark.parametrize("key", PAIRS | VARIANTS)
@@ -120,3 +158,25 @@ def test_checked_build_finds_no_fault_and_agrees_with_the_optimised_one(key, che
     optimised = outcome((PAIRS | VARIANTS)[key], STEPS)
     assert_same_outcome(checked[key, (1, 1)], optimised)
     assert_same_outcome(checked[key, (2, 2)], optimised)
+
+
+@pytest.mark.parametrize("key", EXTREMES)
+def test_thinnest_and_widest_blocks_pass_the_checks_and_give_the_same_flow(key, checked):
+    case, steps, _ = EXTREMES[key]
+    alone = outcome(case, steps)
+    for name in ("u", "v", "w", "thl", "qt", "tracer1", "nu_t"):
+        np.testing.assert_allclose(checked[key][name], alone[name], 1e-9, 1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize("closure", ["smagorinsky", "lagrangian", "heinz"])
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_repeated_pattern_evolves_as_one_of_its_tiles(scheme, closure):
+    """The large planes cross every boundary of the kernels' strips, chunks and vector lanes."""
+    tile, whole = (
+        cumulus_case(scheme, closure, shape, time=dict(dt=1.0))
+        for shape in [(9, 7, 6), (81, 49, 6)]
+    )
+    fields = cumulus_fields(tile)
+    repeated = evolved(whole, {n: np.tile(f, (1, 7, 9)) for n, f in fields.items()}, 3.0)
+    for name, field in evolved(tile, fields, 3.0).items():
+        assert largest(repeated[name] - np.tile(field, (1, 7, 9))) < 1e-10 * np.ptp(field), name
