@@ -161,3 +161,24 @@ def test_step_is_limited_by_the_wind_relative_to_the_grid(scheme):
             core.advance(1e6, 1)
             steps.append(core.time)
     assert steps[1] / steps[0] == pytest.approx(10, rel=1e-4)
+
+
+@pytest.mark.parametrize("closure", CLOSURES)
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_exchanging_x_and_y_mirrors_the_whole_flow(scheme, closure):
+    def mirrored(fields):
+        partner = {"u": "v", "v": "u"}
+        return {partner.get(name, name): field.swapaxes(1, 2) for name, field in fields.items()}
+
+    case = cumulus_case(scheme, closure, (12, 9, 10), time=dict(dt=1.0))
+    grid, forcing = case.grid, case.forcing
+    image = changed(
+        case,
+        grid=dict(nx=grid.ny, ny=grid.nx, lx=grid.ly, ly=grid.lx),
+        forcing=dict(coriolis=-forcing.coriolis, ug=forcing.vg, vg=forcing.ug)
+        | dict(body_force_x=0.0, body_force_y=forcing.body_force_x),
+    )
+    fields = cumulus_fields(case)
+    expected = mirrored(evolved(case, fields, 5.0, MOVING))
+    for name, field in evolved(image, mirrored(fields), 5.0, MOVING[::-1]).items():
+        assert_close(field, expected[name], 1e-11, name)

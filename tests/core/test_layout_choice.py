@@ -33,7 +33,7 @@ REFUSALS = {
     ),
     "too_many": (box("central6", (10, 10, 10)), 6, "between 6 ranks.*ranks, such as 4"),
     "prime": (box("spectral", (8, 8, 8)), 7, "between 7 ranks.*ranks, such as 6"),
-    "too_few": (box("spectral", (4096, 4096, 512)), 2, r"2\^31 points. Use more ranks"),
+    "too_few": (box("spectral", (4096, 4096, 512)), 2, r"2\^31 points.*more ranks"),
 }
 
 
@@ -80,5 +80,5 @@ def test_steering_the_wall_law_above_the_lowest_ranks_is_refused():
 def test_grid_beyond_any_node_is_refused_before_it_is_allocated():
     case = box("central2", (32768, 32768, 4096))
     assert memory_bytes(case, 4096) * 4096 > 8 * 9 * 2**42
-    with pytest.raises(CaseError, match=r"GB of memory on each of 4096 ranks.*more nodes"):
+    with pytest.raises(CaseError, match=r"GB of memory on each of 4096 ranks.*nodes"):
         check_memory(case, 4096, 4096)

@@ -179,3 +179,26 @@ def test_step_below_dt_min_is_a_blow_up(scheme):
     case = make_case(scheme, (8, 8, 6), (80.0, 80.0, 60.0), time=dict(dt_min=1.0))
     with started(case, {"u": 100.0}) as core, pytest.raises(BlowUp, match="dt_min"):
         advance(core, 10.0)
+
+
+@both_cores
+def test_air_beside_lighter_air_needs_no_dt_max(scheme):
+    """Nothing moves and nothing is stratified, so only the horizontal contrast bounds the step."""
+    fields = {"thl": lambda x, y, z: 300 + 0.5 * np.sin(2 * np.pi * x / 1600)}
+    case = make_case(scheme, (16, 4, 8), (1600.0, 400.0, 800.0), physics=dict(thermo="dry"))
+    fine = evolved(changed(case, time=dict(dt=3.0)), fields, 240.0)
+    assert_close(evolved(case, fields, 240.0)["w"], fine["w"], 0.03)
+
+
+@pytest.mark.parametrize("closure", ["none", "smagorinsky", "deardorff"])
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_first_step_of_ab2_adds_the_tendencies_that_the_other_tests_examine(scheme, closure):
+    groups = dict(numerics=dict(integrator="ab2"), time=dict(dt=0.5))
+    case = cumulus_case(scheme, closure, (12, 9, 10), **groups)
+    with started(case, cumulus_fields(case), (3.0, -1.0)) as core:
+        before = state(core)
+        euler = {name: field + 0.5 * core.tendency(name) for name, field in before.items()}
+        after = advance(core, 0.5)
+    with started(case, euler) as core:
+        for name, projected in state(core).items():
+            assert_close(after[name] - before[name], projected - before[name], 1e-10, name)
