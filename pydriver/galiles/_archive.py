@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from galiles import _checkpoint
 from galiles._changes import changed_keys
-from galiles._folder import CASE_FILE, RunFolder, checkpoints_in, run_files
+from galiles._folder import CASE_FILE, RunFolder, check_name, checkpoints_in, run_files
 from galiles._output.ranks import on_root
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ class Archive:
 
     def reserve(self, continuing: bool, force: bool) -> None:
         """Refuse a folder that is in use, or that holds another run; write nothing."""
+        self._on_root(lambda folder: check_name(folder.path))
         self._on_root(RunFolder.lock_if_used)
         self._on_root(lambda folder: folder.refuse_if_occupied(force or continuing))
 

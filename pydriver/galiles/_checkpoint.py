@@ -15,23 +15,25 @@ from __future__ import annotations
 import math
 import os
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import netCDF4
 import numpy as np
 from numpy.typing import NDArray
 
 from galiles import __version__
 from galiles._errors import BlowUp, CaseError
 from galiles._mpi import MPI, on_all
+from galiles._output import netcdf
 from galiles._output.ranks import gather_level, on_root
 
 if TYPE_CHECKING:
+    from netCDF4 import Dataset
+
     from galiles._core import Core
 
 FORMAT_VERSION = 1
@@ -112,7 +114,10 @@ def _write_header(
     stored = {"u": core.stored["u"], **core.stored}
     words = sum(array.shape[0] for array in stored.values()) + 2
     path.parent.mkdir(exist_ok=True)
-    with _creating(path) as file:
+    with (
+        netcdf.failures_of(path),
+        netcdf.closing(netcdf.open_file(path, "w", format="NETCDF3_64BIT_DATA")) as file,
+    ):
         file.setncatts(
             {
                 "title": "galiles checkpoint",
@@ -162,22 +167,7 @@ def _start_of_checksums(path: Path) -> int:
     return int.from_bytes(rest[_ENTRY_BYTES - 8 : _ENTRY_BYTES])
 
 
-@contextmanager
-def _creating(path: Path) -> Iterator[netCDF4.Dataset]:
-    """A new netCDF file whose failures are all OSError."""
-    try:
-        file = netCDF4.Dataset(path, "w", format="NETCDF3_64BIT_DATA")
-        try:
-            file.set_fill_off()
-            yield file
-        finally:
-            # A close that fails has freed the file all the same; a second one would crash.
-            file._close(False)
-    except RuntimeError as error:
-        raise OSError(f"cannot write {path}: {error}") from None
-
-
-def _dimension(file: netCDF4.Dataset, axis: str, size: int) -> str:
+def _dimension(file: Dataset, axis: str, size: int) -> str:
     name = f"{axis}{size}"
     if name not in file.dimensions:
         file.createDimension(name, size)
@@ -272,8 +262,7 @@ def _read_header(path: Path) -> Checkpoint:
     header_bytes, expected = np.frombuffer(tail, _WORD).tolist()
     if not 0 < header_bytes < size or zlib.crc32(_read(path, 0, header_bytes)) != expected:
         raise Damaged("it is cut short, or its header was altered")
-    with netCDF4.Dataset(path) as file:
-        file.set_auto_mask(False)
+    with netcdf.open_file(path, "r") as file:
         if file.format_version > FORMAT_VERSION:
             raise CaseError(
                 f"{path} has format version {file.format_version}, from galiles "

@@ -6,6 +6,7 @@ import errno
 import fcntl
 import os
 import shutil
+import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,7 +23,7 @@ CASE_FILE = "case.nml"
 CHECKPOINTS = "checkpoints"
 _LOG_FILE = "run.log"
 # The ranks of a job that was just killed can hold its lock for a moment longer.
-_LOCK_PATIENCE = 2.0
+_LOCK_PATIENCE = 4.0
 
 
 def member_folder(ensemble: Path, member: int) -> Path:
@@ -43,6 +44,17 @@ def run_files(folder: Path) -> list[Path]:
         elif path.name == "fields":
             found += sorted(path.glob("fields_*.nc"))
     return found
+
+
+def check_name(path: Path) -> None:
+    """Refuse a path that the system takes, but netCDF does not."""
+    try:
+        str(path.absolute()).encode(encoding := sys.getfilesystemencoding())
+    except UnicodeEncodeError:
+        raise CaseError(
+            f"{printable(str(path.absolute()))} is not valid {encoding} text, which netCDF needs. "
+            "Use another name, or the locale that this one was written in."
+        ) from None
 
 
 class RunFolder:

@@ -14,7 +14,14 @@ from galiles._case.problems import printable
 from galiles._changes import check_restart, differences
 from galiles._checkpoint import Checkpoint, Damaged, open_verified
 from galiles._errors import CaseError
-from galiles._folder import CASE_FILE, CHECKPOINTS, checkpoints_in, member_folder, run_files
+from galiles._folder import (
+    CASE_FILE,
+    CHECKPOINTS,
+    check_name,
+    checkpoints_in,
+    member_folder,
+    run_files,
+)
 from galiles._mpi import MPI
 from galiles._output.ranks import on_root
 
@@ -98,6 +105,7 @@ def _newest_sound(source: Path, comm: MPI.Comm) -> Origin:
 
 def _candidates(source: Path) -> list[Path]:
     """The checkpoints to try, the best last; none if the run ended before it wrote one."""
+    check_name(source)
     name = printable(str(source))
     if source.is_file():
         with source.open("rb") as file:

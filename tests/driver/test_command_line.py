@@ -72,6 +72,7 @@ def test_check_plans_a_grid_that_no_machine_here_could_hold(tmp_path, capsys):
         (["run", "rico", "-n", "0"], "whole number"),
         (["run", "rico", "-n", "999983"], "999983"),
         (["run", "rico", "--force", "--resume"], "not allowed"),
+        (["run", "rico", "-o", "latin-1 \udce9"], "netCDF"),
         (["restart", "nowhere"], "does not exist"),
         (["restart", "."], "holds no run"),
         (["restart", "red \x1b[31m"], r"red \x1b[31m"),
@@ -106,6 +107,12 @@ def test_run_refuses_a_used_folder_and_force_replaces_only_the_run(tmp_path, cap
     assert (folder / "notes.txt").read_text() == "mine"
     assert galiles("restart", folder) == 0
     assert "already at its end" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", [" blanks ", "a#mode=zarr[*]?", "back\\slash", "two\nlines"])
+def test_a_run_in_any_folder_continues(tmp_path, name):
+    assert galiles("run", case_file(tmp_path), "-o", name, "--set", "time.end_time=20") == 0
+    assert galiles("restart", name, "--set", "time.end_time=40") == 0
 
 
 def test_the_launcher_takes_any_path_and_more_ranks_than_cores(tmp_path):

@@ -79,11 +79,11 @@ def test_signals_to_the_command_stop_all_its_ranks(tmp_path):
         stopped_at = contents(checkpoints(folder)[-1])["time"]
 
 
-def test_a_signal_while_the_ranks_are_starting_is_kept(tmp_path):
+def test_a_signal_to_every_process_while_the_ranks_are_starting_is_kept(tmp_path):
     file, scratch = case_file(tmp_path, **ENDLESS), tmp_path / "tmp"
     scratch.mkdir()
     launcher = tmp_path / "launcher"
-    launcher.write_text('#!/bin/sh\nkill -TERM $PPID\nexec mpiexec "$@"\n')
+    launcher.write_text('#!/bin/bash\nkill -TERM $PPID $$\nexec mpiexec "$@"\n')
     launcher.chmod(0o755)
     env = {"GALILES_MPIEXEC": str(launcher), "TMPDIR": str(scratch)}
     result = galiles_cli("run", file, "-o", tmp_path / "run", "-n", 2, env=env)

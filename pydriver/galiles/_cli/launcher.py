@@ -72,6 +72,8 @@ def unwrap(words: list[str]) -> tuple[list[str], Channel | None]:
 
 def launch(args: Namespace, words: list[str]) -> int:
     """Run the command on `args.ranks` ranks, and return its status."""
+    if (case := Path(getattr(args, "case", ""))).is_fifo():
+        raise CaseError(f"{case} is a pipe, which the ranks cannot read. Save it as a file.")
     if args.ranks > _cores() and args.handler[1] in ("run", "bench"):
         _refuse_impossible_layout(args)
     with tempfile.TemporaryDirectory(prefix="galiles-") as folder:
@@ -104,7 +106,7 @@ def _supervise(command: list[str], args: Namespace, channel: Channel) -> int:
             channel.stop.write_text(str(number))
         elif first_signal is None or (number == signal.SIGINT and requests.insisting(first_signal)):
             if job is not None:
-                job.terminate()
+                job.send_signal(signal.SIGINT)
                 job.wait()
             raise KeyboardInterrupt
 
@@ -124,7 +126,7 @@ def _supervise(command: list[str], args: Namespace, channel: Channel) -> int:
             env=_environment(args.ranks),
             stdin=subprocess.DEVNULL,
             start_new_session=True,
-            preexec_fn=_die_with_parent,
+            preexec_fn=_tie_to_parent,
         )
         # Not job.wait(): it holds a lock that the handler's own wait would need.
         os.waitid(os.P_PID, job.pid, os.WEXITED | os.WNOWAIT)
@@ -134,8 +136,13 @@ def _supervise(command: list[str], args: Namespace, channel: Channel) -> int:
             signal.signal(number, handler)
 
 
-def _die_with_parent() -> None:
-    """After a SIGKILL of the command, its job must not go on unseen."""
+def _tie_to_parent() -> None:
+    """Let the launcher end with this process, even by SIGKILL, and not before.
+
+    A queue sends SIGTERM to every process of a job; the launcher would answer it by killing its
+    ranks in the middle of their checkpoint.
+    """
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
     with suppress(AttributeError):  # Linux only
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
