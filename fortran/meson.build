@@ -15,7 +15,7 @@ sources = files(
   'spectral/dealiasing.f90', 'spectral/modes.f90', 'spectral/rotational.f90',
   'spectral/spectral.f90', 'spectral/spectrum.f90', 'spectral/subgrid.f90',
   'pressure/band.f90', 'pressure/columns.f90', 'pressure/projection.f90',
-  'equations/equations.f90', 'equations/walls.f90',
+  'equations/equations.f90', 'equations/update.f90', 'equations/walls.f90',
   'statistics/clouds.f90', 'statistics/energy_budget.f90', 'statistics/moments.f90',
   'statistics/profiles.f90',
   'model/access.f90', 'model/api.f90', 'model/model.f90', 'model/preparation.f90',

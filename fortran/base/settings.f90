@@ -73,7 +73,7 @@ contains
   subroutine read_settings(text, keys, message)
     character(*), intent(in) :: text
     type(settings), intent(out) :: keys
-    character(*), intent(out) :: message
+    character(200), intent(out) :: message
     integer :: status
     namelist /core/ keys
 

@@ -4,7 +4,7 @@ module galiles_germano
   use galiles_constants, only: dp, wp
   use galiles_fields, only: aligned, copy_out, multiply
   use galiles_filters, only: transfer_function
-  use galiles_flow, only: flow
+  use galiles_flow, only: flow, iu, iv
   use galiles_scheme, only: scheme
   implicit none
   private
@@ -18,6 +18,7 @@ module galiles_germano
   type, abstract, extends(closure), public :: dynamic_closure
     integer :: scales = 0
     logical :: every_step = .false.   !< instead of every `sgs.update_every` steps
+    real(dp) :: drift(3) = 0
     real(wp), allocatable :: filters(:, :)
     real(wp), pointer, contiguous :: velocity(:, :) => null(), strain(:, :) => null()
     real(wp), pointer, contiguous :: modes(:, :) => null(), work(:, :) => null()
@@ -66,7 +67,8 @@ contains
     call f%memory%take(self%modes, aligned(2*f%transform%modes), 2)
   end subroutine allocate_planes
 
-  !> Fills `velocity` and `strain` for level k.
+  !> Fills `velocity` and `strain` for level k. The mean wind goes to `drift`: left in, its
+  !> round-off would swamp the stress of weak eddies.
   subroutine load_level(self, f, numerics, k)
     class(dynamic_closure), intent(inout) :: self
     type(flow), intent(in) :: f
@@ -75,6 +77,13 @@ contains
     integer :: side, i
 
     call numerics%centred(f, k, self%velocity, self%strain)
+    self%drift = [f%level_share(f%state(iu), k), f%level_share(f%state(iv), k), 0.0_dp]
+    call f%ranks%add_up(2, self%drift, f%ranks%along_y)
+    do i = iu, iv
+      associate (n => f%transform%points)
+        self%velocity(:n, i) = self%velocity(:n, i) - real(self%drift(i), wp)
+      end associate
+    end do
     do side = 1, 2
       if (.not. (f%walls(side)%has_stress .and. f%walls(side)%k == k)) cycle
       do i = 1, 2

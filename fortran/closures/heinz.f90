@@ -81,8 +81,8 @@ contains
           self%test(:, row(c)), self%test(:, column(c)), self%work(:, 2), self%work(:, 3), &
           self%work(:, 4), self%work(:, 5))
       end do
-      call solve(n, real(f%grid%delta(k), wp), self%work(:, 3), self%work(:, 4), self%work(:, 5), &
-        self%work(:, 1))
+      call solve(n, real(f%grid%delta(k), wp), real(sum(self%drift**2), wp), self%work(:, 3), &
+        self%work(:, 4), self%work(:, 5), self%work(:, 1))
       call f%from_grid(self%work(:, 1), self%memory(1), k)
     end do
     call fill_halos(f%ranks, self%memory, f%grid%nz)
@@ -128,15 +128,16 @@ contains
     end do
   end subroutine accumulate
 
-  pure subroutine solve(n, delta, ls, ss, energy, c)
+  !> c does not shrink with the eddies, so those that are only the wind's round-off count as none.
+  pure subroutine solve(n, delta, speed2, ls, ss, energy, c)
     integer, intent(in) :: n
-    real(wp), intent(in) :: delta, ls(n), ss(n), energy(n)
+    real(wp), intent(in) :: delta, speed2, ls(n), ss(n), energy(n)
     real(wp), intent(out) :: c(n)
     real(wp), parameter :: small = 1.0e-30_wp
     integer :: p
 
     do concurrent(p=1:n)
-      c(p) = merge(-ls(p), 0.0_wp, energy(p) > 0) &
+      c(p) = merge(-ls(p), 0.0_wp, energy(p) > (100*epsilon(delta))**2*speed2) &
         /max(4*delta*sqrt(max(energy(p), 0.0_wp))*ss(p), small)
     end do
   end subroutine solve

@@ -88,7 +88,7 @@ contains
       cells = real(f%closure_age, wp)*[f%grid%level(k)%rdx, f%grid%level(k)%rdy, &
         f%grid%level(k)%rdz]
       do i = 1, 3
-        self%velocity(:, i) = cells(i)*self%velocity(:, i)
+        self%velocity(:, i) = cells(i)*(self%velocity(:, i) + real(self%drift(i), wp))
         call copy_in(self%shift(i)%shape, self%velocity(:, i), self%shift(i)%v(:, k))
         farthest = max(farthest, &
           real(largest_magnitude(f%transform%points, self%velocity(:, i)), dp))

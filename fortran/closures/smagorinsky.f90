@@ -26,8 +26,9 @@ contains
       z0 = merge(f%keys%surface%z0, 0.0_dp, f%walls(1)%has_law)
       total = 1
       if (f%walls(1)%has_stress) total = total + (free/(kappa*(f%grid%z(1:nz) + z0)))**n
-      if (f%walls(2)%has_stress) &
+      if (f%walls(2)%has_stress) then
         total = total + (free/(kappa*(f%grid%z_face(nz + 1) - f%grid%z(1:nz))))**n
+      end if
       self%length2 = free**2*total**(-2/n)
     end associate
   end subroutine configure

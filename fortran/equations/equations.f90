@@ -5,24 +5,16 @@ module galiles_equations
   use galiles_flow, only: flow, iu, iv, iw, rate_limits
   use galiles_forcing, only: damp, rotate, subsidence
   use galiles_scheme, only: processes, scheme
-  use galiles_timers, only: in_diffusion, in_forcing, in_surface
+  use galiles_timers, only: in_diffusion, in_forcing, in_surface, in_update
+  use galiles_update, only: update
   use galiles_walls, only: apply_walls, geostrophic_wind, sample_walls
   implicit none
   private
-  public :: find_tendencies, survey, sweep
+  public :: survey, sweep
 
 contains
 
-  !> Fills `f%rate` for the present state, with the forcing at `f%stage_time`.
-  subroutine find_tendencies(f, numerics)
-    type(flow), intent(inout) :: f
-    class(scheme), intent(inout) :: numerics
-
-    call survey(f, numerics)
-    call find_uniform_sources(f)
-    call sweep(f, numerics, processes(.true., .true., .true., .true.))
-  end subroutine find_tendencies
-
+  !> What a sweep needs to know of the present state, with the forcing at `f%stage_time`.
   subroutine survey(f, numerics)
     type(flow), intent(inout) :: f
     class(scheme), intent(inout) :: numerics
@@ -31,13 +23,16 @@ contains
     call sample_walls(f)
     call f%timer%lap(in_surface)
     call numerics%survey(f)
+    call find_uniform_sources(f)
   end subroutine survey
 
-  !> All processes act on one tile while it is in cache.
-  subroutine sweep(f, numerics, wanted)
+  !> All processes act on one tile while it is in cache, and so does the stage's update if
+  !> it is given. The levels beside the walls must wait for the walls' fluxes.
+  subroutine sweep(f, numerics, wanted, stage)
     type(flow), intent(inout) :: f
     class(scheme), intent(inout) :: numerics
     type(processes), intent(in) :: wanted
+    type(update), intent(inout), optional :: stage
     type(tile) :: t
     integer :: n
 
@@ -48,6 +43,9 @@ contains
       if (wanted%forces) call add_coriolis(f, t)
       if (wanted%forces) call add_damping(f, t)
       call f%timer%lap(in_forcing)
+      if (.not. present(stage) .or. any(t%k == f%walls%k)) cycle
+      call stage%apply(f, t)
+      call f%timer%lap(in_update)
     end do
     if (f%ranks%k0 == 1) f%rate(iw)%v(:, 1) = 0
     if (.not. wanted%mixing) return

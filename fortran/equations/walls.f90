@@ -73,6 +73,7 @@ contains
     if (f%walls(1)%mine) then
       if (f%keys%surface%momentum == "no_slip") call stick(f, 1, [0.0_dp, 0.0_dp])
       call exchange_with_surface(f)
+      if (f%limiting) call note_limits(f, f%walls(1))
     end if
     if (f%walls(2)%mine .and. f%walls(2)%has_stress) then
       lid = 0
@@ -85,6 +86,20 @@ contains
       call stick(f, 2, lid)
     end if
   end subroutine sample_walls
+
+  subroutine note_limits(f, w)
+    type(flow), intent(inout) :: f
+    type(wall), intent(in) :: w
+    integer :: i
+
+    associate (t => f%points%whole(1), fastest => f%fastest)
+      if (w%has_law) fastest%diffusion = 2.0_dp*row_max(t, w%drag%v)*f%grid%level(1)%rdz
+      do i = first_scalar, max(f%ithl, f%iqt)
+        fastest%surface_buoyancy = max(fastest%surface_buoyancy, &
+          gravity*merge(virtual, 1/f%air%theta0, i == f%iqt)*row_max(t, w%flux(i)%v))
+      end do
+    end associate
+  end subroutine note_limits
 
   !> Level k of variable i plus `shift`, as the wall sees it, with its halos.
   subroutine sample(f, i, k, how, shift, plane)
@@ -139,7 +154,7 @@ contains
     type(surface_layer) :: layer
     type(tile) :: t
     real(dp) :: z, surface(2), given(2), bulk(3), air(2), transfer(2), u, v, speed, drag, phi
-    logical :: similarity, prescribed, by_similarity, bulk_drag
+    logical :: similarity, prescribed, by_similarity, bulk_drag, uniform
     integer :: p, i, scalars(2)
 
     associate (w => f%walls(1), keys => f%keys%surface)
@@ -148,6 +163,7 @@ contains
       by_similarity = keys%scalars == "monin_obukhov"
       similarity = keys%momentum == "monin_obukhov" .and. f%ithl > 0
       bulk_drag = keys%momentum == "bulk"
+      uniform = keys%sampling == "plane" .and. keys%momentum /= "no_slip"
       call surface_values(f, surface, given)
       if (w%has_law .or. .not. prescribed) then
         z = f%grid%z(keys%level)
@@ -160,14 +176,15 @@ contains
           end do
         end if
         do i = 1, count(scalars > 0)
-          if (similarity .or. .not. prescribed) &
+          if (similarity .or. .not. prescribed) then
             call sample(f, scalars(i), keys%level, keys%sampling, 0.0_dp, w%flux(scalars(i)))
+          end if
         end do
 
         t = f%points%whole(1)
         air = 0
         do p = t%first, t%last
-          if (p == t%first .or. keys%sampling(1:1) /= "p") call at_point()
+          if (p == t%first .or. .not. uniform) call at_point()
           w%drag%v(p, 1) = real(drag, wp)
           if (w%has_law) then
             w%shear(1)%v(p, 1) = real(phi*u, wp)
@@ -262,16 +279,11 @@ contains
         if (w%has_stress) call find_stress(f, w, merge(-1.0_wp, 1.0_wp, side == 1))
         do i = 1, f%n
           if (i <= iv .and. .not. w%has_stress) w%flux(i)%v = 0
-          if ((i <= iv .and. w%has_stress) .or. (i >= first_scalar .and. side == 1)) &
+          if ((i <= iv .and. w%has_stress) .or. (i >= first_scalar .and. side == 1)) then
             call f%add_level(factor, w%flux(i)%v, f%rate(i), w%k)
+          end if
         end do
       end associate
-    end do
-    if (.not. (f%limiting .and. f%walls(1)%mine)) return
-    do i = first_scalar, max(f%ithl, f%iqt)
-      f%fastest%surface_buoyancy = max(f%fastest%surface_buoyancy, &
-        gravity*merge(virtual, 1/f%air%theta0, i == f%iqt) &
-        *row_max(f%points%whole(1), f%walls(1)%flux(i)%v))
     end do
   end subroutine apply_walls
 
@@ -292,7 +304,5 @@ contains
         w%flux(i)%v(p, 1) = direction*(w%drag%v(p, 1) + w%drag%v(p - s, 1))/2*w%wind(i)%v(p, 1)
       end do
     end do
-    if (w%has_law) f%fastest%diffusion = max(f%fastest%diffusion, &
-      2.0_dp*row_max(t, w%drag%v)*f%grid%level(w%k)%rdz)
   end subroutine find_stress
 end module galiles_walls

@@ -50,7 +50,8 @@ contains
     type(tile), intent(in) :: t
     type(level_metric), intent(in) :: m
     type(flux_weights), intent(in) :: c
-    real(wp), intent(in) :: mass(0:1), nu(t%plane, 0:1), u(t%plane, 0:1), v(t%plane, 0:1), w(t%plane)
+    real(wp), intent(in) :: mass(0:1), nu(t%plane, 0:1)
+    real(wp), intent(in) :: u(t%plane, 0:1), v(t%plane, 0:1), w(t%plane)
     real(wp), intent(inout) :: xy(t%plane), xz(t%plane), yz(t%plane), zx(t%plane), zy(t%plane)
     real(wp) :: a, e, pair, stress, rise
     integer :: p, s

@@ -10,7 +10,7 @@ module galiles_staggered
   use galiles_fields, only: copy_in, field, new_field, new_layout, row_sum, tile
   use galiles_flow, only: flow, iu, iv, iw
   use galiles_grid, only: mirror_centre
-  use galiles_halos, only: exchange, exchange_levels, fill_halos, wrap_ends, wrap_level, wrap_rows
+  use galiles_halos, only: exchange, exchange_levels, fill_halos, wrap_ends, wrap_level, wrap_tile
   use galiles_scheme, only: crossing_rate, processes, scheme, shear_weight
   use galiles_second_order, only: new_second_order, second_order
   use galiles_strain, only: centred_strain, strain_squared
@@ -19,7 +19,9 @@ module galiles_staggered
   private
   public :: new_staggered
 
-  integer, parameter :: strip_bytes = 12000
+  !> Bytes of one level of a strip, times the stencil's reach. Narrower strips would stay in a
+  !> closer cache, but measure slower: memory is only read at full speed in long runs.
+  integer, parameter :: strip_bytes = 140000
 
   type, extends(scheme), public :: staggered
     type(second_order) :: fluxes
@@ -42,10 +44,11 @@ contains
     halo = merge(3, 2*f%grid%spans - 1, f%keys%numerics%scheme == "upwind5")
     f%points = new_layout(f%grid%nx, f%ranks%rows, halo, f%ranks%k0, f%ranks%k1, halo)
     f%prognostic = f%points
+    self%finishes_tiles = .true.
     f%sx = 1
     f%sy = f%points%stride
     associate (rows => f%points%rows, g => f%grid)
-      self%strip_rows = max(4*halo, strip_bytes/(f%sy*storage_size(1.0_wp)/8))
+      self%strip_rows = max(4*halo, strip_bytes/(halo*f%sy*storage_size(1.0_wp)/8))
       strips = (rows + self%strip_rows - 1)/self%strip_rows
       self%strip_rows = (rows + strips - 1)/strips
       self%tiles = [((f%points%strip(j, min(j + self%strip_rows - 1, rows), k), &
@@ -67,7 +70,7 @@ contains
     class(staggered), intent(inout) :: self
     type(flow), intent(inout) :: f
     type(field) :: eddies(2)
-    integer :: n, i, j, k, count
+    integer :: n, i, k, count
 
     eddies = [f%nu, f%kh]
     count = merge(2, 1, f%ie > 0)
@@ -78,9 +81,8 @@ contains
         if (associated(self%model)) call strain_squared(t, f%grid%level(k), shear_weight(f, k), &
           u%v(:, k - 1:k + 1), v%v(:, k - 1:k + 1), w%v(:, k:k + 1), self%work(:, 1))
         call evaluate_closure(self%model, f, t, self%work(:, 1), self%work(:, 2:3))
-        j = (t%first - f%points%origin)/t%stride + 1
         do i = 1, count
-          call wrap_rows(f%points, j, j + (t%last - t%first)/t%stride, eddies(i)%v(:, k))
+          call wrap_tile(f%points, t, eddies(i)%v(:, k))
         end do
         do i = 1, f%n
           if (i /= iw) f%mean(k, i) = f%mean(k, i) + row_sum(t, f%state(i)%v(:, k))

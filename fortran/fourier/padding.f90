@@ -11,7 +11,7 @@ module galiles_padding
   use galiles_fftw, only: complex_batch, fft_batch, to_modes, to_points
   use galiles_fields, only: aligned
   use galiles_pencils, only: pencils, share_size
-  use galiles_transform, only: plane_transform, reverse
+  use galiles_transform, only: in_odd_lines, plane_transform, reverse
   use galiles_transposes, only: new_row_transpose, row_transpose
   implicit none
   private
@@ -25,10 +25,11 @@ module galiles_padding
     integer :: m_x, m_y              !< a third of the fine grid
     integer :: active                !< my columns below the Nyquist one
     integer :: rows, pairs, points   !< of my part of the fine grid
+    integer :: column_pitch, row_pitch
     logical :: split
     real(wp), allocatable :: wx(:, :), wy(:, :)   !< cosine and sine of the twiddle factors
-    real(wp), pointer, contiguous :: thirds(:, :) => null(), by_column(:, :) => null()
-    real(wp), pointer, contiguous :: by_row(:, :) => null(), scratch(:, :) => null()
+    real(wp), pointer, contiguous :: by_column(:, :) => null(), by_row(:, :) => null()
+    real(wp), pointer, contiguous :: scratch(:, :) => null()
     type(fft_batch) :: y_forward(3), y_inverse(3), x_forward(2), x_inverse(2)
     type(row_transpose) :: transpose
   contains
@@ -55,8 +56,9 @@ contains
     t%split = plain%split
     t%wx = twiddles(t%m_x)
     t%wy = twiddles(t%m_y)
-    call memory%take(t%thirds, 2*t%columns*t%m_y, 3)
-    call memory%take(t%by_column, 2*t%columns*(3*t%m_y + 1) + 2, 1)
+    t%row_pitch = merge(t%mx, in_odd_lines(t%mx), t%split)
+    t%column_pitch = merge(t%columns, t%row_pitch, t%split)
+    call memory%take(t%by_column, 2*t%column_pitch*(3*t%m_y + 1) + 2, 1)
     t%by_row => t%by_column
     if (t%split) then
       call memory%take(t%by_row, 4*t%mx*t%pairs + 2, 1)
@@ -65,9 +67,9 @@ contains
     call memory%take(t%scratch, aligned(6*(t%m_x + 1)*batch), 2)
 
     do i = 1, 3
-      associate (a => t%thirds(1, i), b => t%by_column(third_start(t, i), 1), s => [t%columns, 1])
-        t%y_inverse(i) = complex_batch(t%m_y, t%active, to_points, a, s, b, s)
-        t%y_forward(i) = complex_batch(t%m_y, t%active, to_modes, b, s, a, s)
+      associate (a => t%by_column(third_start(t, i), 1), s => [t%column_pitch, 1])
+        t%y_inverse(i) = complex_batch(t%m_y, t%active, to_points, a, s, a, s)
+        t%y_forward(i) = complex_batch(t%m_y, t%active, to_modes, a, s, a, s)
       end associate
     end do
     do i = 1, 2
@@ -93,7 +95,7 @@ contains
     type(padded_transform), intent(in) :: t
     integer, intent(in) :: i
 
-    third_start = 2*t%columns*t%m_y*(i - 1) + 1
+    third_start = 2*t%column_pitch*t%m_y*(i - 1) + 1
   end function third_start
 
   subroutine inverse(t, modes, fine)
@@ -102,35 +104,39 @@ contains
     real(wp), intent(out), target :: fine(6*t%m_x, t%pairs)
     integer :: i, j, pairs
 
-    call spread_y(t, modes, t%thirds)
+    call spread_y(t, modes, t%by_column)
     do i = 1, 3
-      call t%y_inverse(i)%run(c_loc(t%thirds(1, i)), c_loc(t%by_column(third_start(t, i), 1)))
+      call t%y_inverse(i)%run_in_place(c_loc(t%by_column(third_start(t, i), 1)))
     end do
     if (t%split) call t%transpose%y_to_x(t%by_column, t%by_row)
-    t%by_row(2*t%mx*t%rows + 1:, 1) = 0   ! the partner of an odd last row
+    t%by_row(2*t%row_pitch*t%rows + 1:, 1) = 0   ! the partner of an odd last row
     do j = 1, t%pairs, batch
       pairs = min(batch, t%pairs - j + 1)
-      call spread_x(t, pairs, t%by_row(4*t%mx*(j - 1) + 1:, 1), t%scratch(:, 2), t%scratch(:, 1))
+      call spread_x(t, pairs, t%by_row(4*t%row_pitch*(j - 1) + 1:, 1), t%scratch(:, 2), &
+        t%scratch(:, 1))
       call t%x_inverse(merge(1, 2, pairs == batch))%run(c_loc(t%scratch), c_loc(fine(1, j)))
     end do
   end subroutine inverse
 
-  subroutine forward(t, fine, modes)
+  !> modes = keep modes + the transform of `fine`
+  subroutine forward(t, fine, keep, modes)
     class(padded_transform), intent(in) :: t
     real(wp), intent(in), target :: fine(6*t%m_x, t%pairs)
-    real(wp), intent(out) :: modes(2, t%columns, t%ny)
+    real(wp), intent(in) :: keep
+    real(wp), intent(inout) :: modes(2, t%columns, t%ny)
     integer :: i, j, pairs
 
     do j = 1, t%pairs, batch
       pairs = min(batch, t%pairs - j + 1)
       call t%x_forward(merge(1, 2, pairs == batch))%run(c_loc(fine(1, j)), c_loc(t%scratch))
-      call gather_x(t, pairs, t%scratch(:, 1), t%scratch(:, 2), t%by_row(4*t%mx*(j - 1) + 1:, 1))
+      call gather_x(t, pairs, t%scratch(:, 1), t%scratch(:, 2), &
+        t%by_row(4*t%row_pitch*(j - 1) + 1:, 1))
     end do
     if (t%split) call t%transpose%x_to_y(t%by_row, t%by_column)
     do i = 1, 3
-      call t%y_forward(i)%run(c_loc(t%by_column(third_start(t, i), 1)), c_loc(t%thirds(1, i)))
+      call t%y_forward(i)%run_in_place(c_loc(t%by_column(third_start(t, i), 1)))
     end do
-    call gather_y(t, t%thirds, modes)
+    call gather_y(t, t%by_column, keep, modes)
   end subroutine forward
 
   !> From p = X(k) and q = X(k - m) to the three inputs a, b, d, with w^k = c + i s.
@@ -168,11 +174,11 @@ contains
   pure subroutine spread_y(t, modes, thirds)
     type(padded_transform), intent(in) :: t
     real(wp), intent(in) :: modes(2, t%columns, t%ny)
-    real(wp), intent(inout) :: thirds(2, t%columns, t%m_y, 3)
+    real(wp), intent(inout) :: thirds(2, t%column_pitch, t%m_y, 3)
     integer :: i, j, negative
 
     do i = 1, 3
-      thirds(:, :, 1, i) = modes(:, :, 1)
+      thirds(:, :t%columns, 1, i) = modes(:, :, 1)
     end do
     do j = 2, t%m_y
       negative = t%ny - t%m_y + j
@@ -183,42 +189,56 @@ contains
     end do
   end subroutine spread_y
 
-  pure subroutine gather_y(t, thirds, modes)
+  pure subroutine gather_y(t, thirds, keep, modes)
     type(padded_transform), intent(in) :: t
-    real(wp), intent(in) :: thirds(2, t%columns, t%m_y, 3)
-    real(wp), intent(out) :: modes(2, t%columns, t%ny)
+    real(wp), intent(in) :: thirds(2, t%column_pitch, t%m_y, 3), keep
+    real(wp), intent(inout) :: modes(2, t%columns, t%ny)
     real(wp) :: scale
-    integer :: i, j, negative
+    integer :: j
 
     scale = 1/(18*real(t%m_x, wp)*t%m_y)
-    modes(:, :, 1) = scale*(thirds(:, :, 1, 1) + thirds(:, :, 1, 2) + thirds(:, :, 1, 3))
+    associate (n => t%active)
+      modes(:, :n, 1) = keep*modes(:, :n, 1) &
+        + scale*(thirds(:, :n, 1, 1) + thirds(:, :n, 1, 2) + thirds(:, :n, 1, 3))
+    end associate
     do j = 2, t%m_y
-      negative = t%ny - t%m_y + j
-      do concurrent(i=1:t%active)
-        call fan_in(thirds(:, i, j, 1), thirds(:, i, j, 2), thirds(:, i, j, 3), t%wy(j, 1), &
-          t%wy(j, 2), scale, modes(:, i, j), modes(:, i, negative))
-      end do
+      call gather_rows(t%active, thirds(:, :, j, 1), thirds(:, :, j, 2), thirds(:, :, j, 3), &
+        t%wy(j, 1), t%wy(j, 2), scale, keep, modes(:, :, j), modes(:, :, t%ny - t%m_y + j))
     end do
     if (t%active < t%columns) modes(:, t%columns, :) = 0
     if (modulo(t%ny, 2) == 0) modes(:, :, t%ny/2 + 1) = 0
   end subroutine gather_y
 
+  pure subroutine gather_rows(n, a, b, d, c, s, scale, keep, positive, negative)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: a(2, n), b(2, n), d(2, n), c, s, scale, keep
+    real(wp), intent(inout) :: positive(2, n), negative(2, n)
+    real(wp) :: p(2), q(2)
+    integer :: i
+
+    do i = 1, n
+      call fan_in(a(:, i), b(:, i), d(:, i), c, s, scale, p, q)
+      positive(:, i) = keep*positive(:, i) + p
+      negative(:, i) = keep*negative(:, i) + q
+    end do
+  end subroutine gather_rows
+
   !> Rows A and B become the spectrum of A + iB, whose negative modes are their mirror images.
   pure subroutine spread_x(t, pairs, rows, mirrored, thirds)
     type(padded_transform), intent(in) :: t
     integer, intent(in) :: pairs
-    real(wp), intent(in) :: rows(4*t%mx*pairs + 2)
+    real(wp), intent(in) :: rows(4*t%row_pitch*pairs + 2)
     real(wp), intent(out) :: mirrored(2, t%m_x, 2*pairs), thirds(2, t%m_x, 3, pairs)
     integer :: i, j, a, b
 
     do j = 1, 2*pairs
-      a = 2*t%mx*(j - 1)
+      a = 2*t%row_pitch*(j - 1)
       call reverse(2*t%m_x, rows(a + 3:a + 2*t%m_x + 2), mirrored(:, :, j))
       mirrored(:, 1, j) = 0
     end do
     do j = 1, pairs
-      a = 4*t%mx*(j - 1)
-      b = a + 2*t%mx
+      a = 4*t%row_pitch*(j - 1)
+      b = a + 2*t%row_pitch
       do concurrent(i=1:t%m_x)
         call fan_out(rows(a + 2*i - 1) - rows(b + 2*i), rows(a + 2*i) + rows(b + 2*i - 1), &
           mirrored(1, i, 2*j) + mirrored(2, i, 2*j - 1), &
@@ -232,7 +252,7 @@ contains
   pure subroutine gather_x(t, pairs, thirds, halves, rows)
     type(padded_transform), intent(in) :: t
     integer, intent(in) :: pairs
-    real(wp), intent(inout) :: thirds(2, t%m_x, 3, pairs), rows(2, t%mx, 2, pairs)
+    real(wp), intent(inout) :: thirds(2, t%m_x, 3, pairs), rows(2, t%row_pitch, 2, pairs)
     real(wp), intent(out) :: halves(2, 2*t%m_x, pairs)   !< modes -m ... m - 1
     integer :: i, j, m
 

@@ -12,7 +12,7 @@ module galiles_transform
   use galiles_transposes, only: new_row_transpose, row_transpose
   implicit none
   private
-  public :: new_transform, reverse
+  public :: new_transform, in_odd_lines, reverse
 
   integer, parameter :: batch = 8   !< rows taken together, to stay in the first cache
 
@@ -21,6 +21,7 @@ module galiles_transform
     integer :: mx                    !< modes in x, 0 to nx/2
     integer :: first_column, columns !< my kx, by index from 0
     integer :: points, modes         !< my numbers of grid points and of complex modes
+    integer :: column_pitch, row_pitch   !< complex numbers between rows of the two work planes
     logical :: split
     integer, allocatable :: ix(:), iy(:)   !< signed wavenumber indices of each of my modes
     real(wp), allocatable :: tangle(:, :), untangle(:, :)
@@ -54,7 +55,11 @@ contains
     t%split = ranks%ranks_y > 1
     t%ix = [((t%first_column + i, i=0, t%columns - 1), j=1, ny)]
     t%iy = [((merge(j, j - ny, 2*j <= ny), i=1, t%columns), j=0, ny - 1)]
-    call memory%take(t%by_column, aligned(2*t%modes), 1)
+    ! Rows start on cache lines, unless a transpose or FFTW's real plans want them packed.
+    t%row_pitch = t%mx
+    if (.not. t%split .and. modulo(nx, 2) == 0) t%row_pitch = in_odd_lines(t%mx)
+    t%column_pitch = merge(t%columns, t%row_pitch, t%split)
+    call memory%take(t%by_column, aligned(2*t%column_pitch*ny), 1)
     t%by_row => t%by_column
     if (t%split) then
       call memory%take(t%by_row, 2*t%mx*t%rows, 1)
@@ -63,9 +68,9 @@ contains
     call memory%take(t%folded, aligned(nx + 2), batch)
     call memory%take(t%reversed, aligned(nx + 2), batch)
 
-    associate (a => t%by_column(1, 1), b => t%folded(1, 1), column => [t%columns, 1])
-      t%y_forward = complex_batch(ny, t%columns, to_modes, a, column, b, column)
-      t%y_inverse = complex_batch(ny, t%columns, to_points, b, column, a, column)
+    associate (a => t%by_column(1, 1), b => t%folded(1, 1), work => [t%column_pitch, 1])
+      t%y_forward = complex_batch(ny, t%columns, to_modes, a, work, b, [t%columns, 1])
+      t%y_inverse = complex_batch(ny, t%columns, to_points, b, [t%columns, 1], a, work)
       if (modulo(nx, 2) == 1) then
         t%x_odd = real_batch(nx, t%rows, a, b)
         return
@@ -83,6 +88,15 @@ contains
     t%untangle = real(reshape([1 - s, -c, c, -1 - s], [h, 4])/(2.0_dp*nx*ny), wp)
   end function new_transform
 
+  !> At least n complex numbers that fill an odd number of cache lines, so that a column of such
+  !> rows spreads over all sets of the cache.
+  pure integer function in_odd_lines(n)
+    integer, intent(in) :: n
+    integer, parameter :: per_line = 256/storage_size(1.0_wp)
+
+    in_odd_lines = per_line*ior((n + per_line - 1)/per_line, 1)
+  end function in_odd_lines
+
   subroutine forward(t, points, modes)
     class(plane_transform), intent(in) :: t
     real(wp), intent(in), target :: points(t%nx, t%rows)
@@ -96,7 +110,7 @@ contains
       do j = 1, t%rows, batch
         rows = min(batch, t%rows - j + 1)
         call t%x_forward(merge(1, 2, rows == batch))%run(c_loc(points(1, j)), c_loc(t%folded))
-        call unfold_rows(t, rows, t%folded, t%by_row(2*t%mx*(j - 1) + 1:, 1))
+        call unfold_rows(t, rows, t%folded, t%by_row(2*t%row_pitch*(j - 1) + 1:, 1))
       end do
     end if
     if (t%split) call t%transpose%x_to_y(t%by_row, t%by_column)
@@ -116,8 +130,8 @@ contains
     else
       do j = 1, t%rows, batch
         rows = min(batch, t%rows - j + 1)
-        call combine(t%nx/2, rows, t%tangle, 2*t%mx, t%by_row(2*t%mx*(j - 1) + 1:, 1), &
-          t%reversed, size(t%folded, 1), t%folded)
+        call combine(t%nx/2, rows, t%tangle, 2*t%row_pitch, &
+          t%by_row(2*t%row_pitch*(j - 1) + 1:, 1), t%reversed, size(t%folded, 1), t%folded)
         call t%x_inverse(merge(1, 2, rows == batch))%run(c_loc(t%folded), c_loc(points(1, j)))
       end do
     end if
@@ -127,11 +141,12 @@ contains
     type(plane_transform), intent(in) :: t
     integer, intent(in) :: rows
     real(wp), intent(inout) :: folded(aligned(t%nx + 2), rows)
-    real(wp), intent(out) :: modes(2*t%mx, rows)
+    real(wp), intent(out) :: modes(2*t%row_pitch, rows)
 
     folded(t%nx + 1, :) = folded(1, :)
     folded(t%nx + 2, :) = folded(2, :)
-    call combine(t%nx/2, rows, t%untangle, size(folded, 1), folded, t%reversed, 2*t%mx, modes)
+    call combine(t%nx/2, rows, t%untangle, size(folded, 1), folded, t%reversed, 2*t%row_pitch, &
+      modes)
     modes(t%nx + 1, :) = (folded(1, :) - folded(2, :))/(real(t%nx, wp)*t%ny)
     modes(t%nx + 2, :) = 0
   end subroutine unfold_rows

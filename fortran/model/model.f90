@@ -130,8 +130,9 @@ contains
       f%rate(i) = variable()
       f%previous(i) = variable()
       f%gridded(i) = f%state(i)
-      if (i >= first_scalar .and. f%state(i)%shape%in_modes) &
+      if (i >= first_scalar .and. f%state(i)%shape%in_modes) then
         f%gridded(i) = new_field(f%memory, f%points)
+      end if
     end do
     f%nu = new_field(f%memory, f%points)
     f%kh = f%nu

@@ -129,8 +129,9 @@ contains
       if (.not. associated(m%numerics%model)) return
       m%numerics%model%length2 = saved%get("length2")
       call m%numerics%model%configure(f)
-      if (allocated(m%numerics%model%memory)) &
+      if (allocated(m%numerics%model%memory)) then
         call fill_halos(f%ranks, m%numerics%model%memory, f%grid%nz)
+      end if
     end associate
   end subroutine restore_small_state
 end module galiles_preparation

@@ -3,13 +3,14 @@ module galiles_reports
   use galiles_access, only: list_stored
   use galiles_clouds, only: liquid_water_path
   use galiles_constants, only: dp
-  use galiles_equations, only: find_tendencies
+  use galiles_equations, only: survey, sweep
   use galiles_fields, only: field
   use galiles_ledger, only: ledger, name_length
   use galiles_model, only: model
   use galiles_preparation, only: save_small_state
   use galiles_profiles, only: measure_profiles
   use galiles_projection, only: largest_divergence
+  use galiles_scheme, only: everything
   use galiles_step_size, only: agree_on_limits, stable_step
   use galiles_timers, only: part_names
   implicit none
@@ -41,7 +42,8 @@ contains
           call results%put(names(i), [merge(1.0_dp, 0.0_dp, arrays(i)%shape%in_modes)])
         end do
       case ("tendencies")
-        call find_tendencies(f, m%numerics)
+        call survey(f, m%numerics)
+        call sweep(f, m%numerics, everything)
         call agree_on_limits(f)
         call results%put("stable_step", [stable_step(f%keys, f%grid, f%fastest)])
         call results%put("crossing", [f%fastest%crossing])

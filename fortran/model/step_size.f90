@@ -1,6 +1,6 @@
 !> How long a step may be, and how steps land on a given time.
 module galiles_step_size
-  use galiles_constants, only: dp, gravity, pi
+  use galiles_constants, only: dp, gravity, pi, wp
   use galiles_flow, only: flow, rate_limits
   use galiles_grid, only: grid, new_grid, stiffness
   use galiles_ledger, only: ledger
@@ -14,13 +14,33 @@ contains
   subroutine agree_on_limits(f)
     type(flow), intent(inout) :: f
     real(dp) :: rates(4)
+    integer :: k
 
+    ! Air beside lighter air may start to move without any stratification.
+    do k = f%ranks%k0, merge(f%ranks%k1, 0, f%ithl > 0)
+      associate (t => f%points%whole(k), m => f%grid%level(k))
+        f%fastest%buoyancy_squared = max(f%fastest%buoyancy_squared, &
+          gravity/f%air%theta0*max(m%rdx, m%rdy, m%rdz)/4 &
+          *largest_deviation(f%thv%v(t%first:t%last, k), real(f%mean(k, 0), wp)))
+      end associate
+    end do
     associate (r => f%fastest)
       rates = [r%crossing, r%diffusion, r%buoyancy_squared, r%surface_buoyancy]
     end associate
     call f%ranks%take_max(4, rates)
     f%fastest = rate_limits(rates(1), rates(2), rates(3), rates(4))
   end subroutine agree_on_limits
+
+  pure real(wp) function largest_deviation(values, mean) result(largest)
+    real(wp), intent(in), contiguous :: values(:)
+    real(wp), intent(in) :: mean
+    integer :: p
+
+    largest = 0
+    do p = 1, size(values)
+      largest = max(largest, abs(values(p) - mean))
+    end do
+  end function largest_deviation
 
   !> The longest step that is stable, and accurate for waves and for a flow that starts from rest.
   pure real(dp) function stable_step(keys, g, fastest) result(dt)

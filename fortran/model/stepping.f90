@@ -5,16 +5,17 @@ module galiles_stepping
   use, intrinsic :: ieee_exceptions, only: ieee_set_halting_mode, ieee_support_halting, ieee_usual
   use galiles_build, only: trap_exceptions
   use galiles_constants, only: dp, i8, wp
-  use galiles_equations, only: find_tendencies
-  use galiles_fields, only: field, tile
+  use galiles_equations, only: survey, sweep
   use galiles_flow, only: flow, iw
-  use galiles_halos, only: exchange, wrap_level
+  use galiles_halos, only: exchange
   use galiles_model, only: model
   use galiles_preparation, only: refresh_closure
   use galiles_projection, only: project
+  use galiles_scheme, only: everything
   use galiles_step_size, only: agree_on_limits, divide_time, stable_step
   use galiles_thermodynamics, only: balance_pressure
   use galiles_timers, only: in_halos, in_update
+  use galiles_update, only: new_update, update
   implicit none
   private
   public :: advance
@@ -38,8 +39,9 @@ contains
 
     ! Both modes end with this call. Denormal numbers, as in a decayed flow, are very slow.
     if (ieee_support_underflow_control(1.0_wp)) call ieee_set_underflow_mode(gradual=.false.)
-    if (trap_exceptions .and. ieee_support_halting(ieee_usual(1))) &
+    if (trap_exceptions .and. ieee_support_halting(ieee_usual(1))) then
       call ieee_set_halting_mode(ieee_usual, .true.)
+    end if
     call m%f%timer%start()
     outcome = all_well
     do taken = 1, most
@@ -52,27 +54,22 @@ contains
     type(model), intent(inout) :: m
     real(dp), intent(in) :: until
     integer, intent(out) :: outcome
-    real(dp) :: next, weights(2)
-    logical :: rk3
+    type(update) :: change
+    real(dp) :: next
     integer :: stage
 
-    associate (f => m%f)
-      rk3 = f%keys%numerics%integrator == "rk3"
-      do stage = 1, merge(3, 1, rk3)
+    associate (f => m%f, early => m%numerics%finishes_tiles)
+      do stage = 1, merge(3, 1, f%keys%numerics%integrator == "rk3")
         f%limiting = stage == 1
         f%stage_time = f%time + rk3_start(stage)*f%dt
-        call find_tendencies(f, m%numerics)
-        if (stage == 1) then
-          call choose_step(f, until, next, outcome)
-          if (outcome /= all_well) return
-        end if
-        if (rk3) then
-          weights = [rk3_now(stage), rk3_before(stage)]
-        else
-          weights = [1, 0]
-          if (f%history_dt > 0) weights = weights + [1, -1]*f%dt/(2*f%history_dt)
-        end if
-        call update(f, real(f%dt*weights, wp), outcome)
+        call survey(f, m%numerics)
+        if (.not. early) call sweep(f, m%numerics, everything)
+        if (stage == 1) call choose_step(f, until, next, outcome)
+        if (outcome /= all_well) return
+        change = new_update(f, f%dt*weights(f, stage))
+        if (early) call sweep(f, m%numerics, everything, change)
+        call change%finish(f, outcome)
+        call f%timer%lap(in_update)
         if (outcome /= all_well) return
         call project(f, m%numerics, m%solver, f%state(:iw))
         call exchange(f%ranks, f%state, f%grid%nz)
@@ -111,54 +108,17 @@ contains
     f%cfl = f%dt*f%fastest%crossing
   end subroutine choose_step
 
-  !> state = state + weights . (rate, previous). It also looks for values that no atmosphere has,
-  !> before the projection spreads them and hides where they arose.
-  subroutine update(f, weights, outcome)
-    type(flow), intent(inout) :: f
-    real(wp), intent(in) :: weights(2)
-    integer, intent(out) :: outcome
-    type(field) :: used
-    real(dp) :: wild(f%n)
-    real(wp) :: bound
-    integer :: i, k
+  !> Of the present tendency and of the one before.
+  pure function weights(f, stage)
+    type(flow), intent(in) :: f
+    integer, intent(in) :: stage
+    real(dp) :: weights(2)
 
-    wild = 0
-    do i = 1, f%n
-      bound = 1.0e5_wp
-      if (i == f%ie) bound = bound**2
-      if (f%itracer > 0 .and. i >= f%itracer) bound = huge(bound)**0.4_wp
-      used = f%previous(i)
-      if (.not. abs(weights(2)) > 0) used = f%rate(i)
-      do k = f%ranks%k0, f%ranks%k1
-        call add_rates(used%shape%whole(k), weights, merge(0.0_wp, -huge(bound), i == f%ie), &
-          bound, f%rate(i)%v(:, k), used%v(:, k), f%state(i)%v(:, k), wild(i))
-        call wrap_level(f%ranks, used%shape, f%state(i)%v(:, k))
-      end do
-      used = f%rate(i)
-      f%rate(i) = f%previous(i)
-      f%previous(i) = used
-    end do
-    call f%timer%lap(in_update)
-    call f%ranks%take_max(f%n, wild)
-    outcome = all_well
-    if (any(wild > 0)) outcome = maxloc(wild, 1)
-  end subroutine update
-
-  subroutine add_rates(t, weights, least, bound, rate, previous, state, wild)
-    type(tile), intent(in) :: t
-    real(wp), intent(in) :: weights(2), least, bound, rate(t%plane), previous(t%plane)
-    real(wp), intent(inout) :: state(t%plane)
-    real(dp), intent(inout) :: wild
-    real(wp) :: new, count
-    integer :: p
-
-    count = 0
-    !$omp simd reduction(+:count) private(new)
-    do p = t%first, t%last
-      new = state(p) + (weights(1)*rate(p) + weights(2)*previous(p))
-      count = count + merge(0.0_wp, 1.0_wp, abs(new) < bound)
-      state(p) = merge(least, new, new < least)
-    end do
-    wild = wild + count
-  end subroutine add_rates
+    if (f%keys%numerics%integrator == "rk3") then
+      weights = [rk3_now(stage), rk3_before(stage)]
+    else
+      weights = [1, 0]
+      if (f%history_dt > 0) weights = weights + [1, -1]*f%dt/(2*f%history_dt)
+    end if
+  end function weights
 end module galiles_stepping

@@ -6,12 +6,12 @@ module galiles_halos
     MPI_STATUS_IGNORE, MPI_STATUSES_IGNORE, MPI_Type_commit, MPI_Type_free, MPI_Type_vector, &
     MPI_Waitall
   use galiles_constants, only: i8, wp
-  use galiles_fields, only: field, layout
+  use galiles_fields, only: field, layout, tile
   use galiles_grid, only: mirror_centre, mirror_face
   use galiles_pencils, only: pencils
   implicit none
   private
-  public :: wrap_level, wrap_rows, wrap_ends, exchange_rows, exchange_levels, exchange, fill_halos
+  public :: wrap_level, wrap_tile, wrap_ends, exchange_rows, exchange_levels, exchange, fill_halos
 
   !> Level exchanges under way.
   type :: transit
@@ -21,24 +21,22 @@ module galiles_halos
 
 contains
 
-  !> The x halos of own rows j0 to j1, and the gap between one row's halo and the next one's.
-  pure subroutine wrap_rows(s, j0, j1, level)
+  !> The x halos of a tile's rows, and the gap between one row's halo and the next one's.
+  pure subroutine wrap_tile(s, t, level)
     type(layout), intent(in) :: s
-    integer, intent(in) :: j0, j1
+    type(tile), intent(in) :: t
     real(wp), intent(inout) :: level(s%plane)
-    integer :: i, p, first, last
+    integer :: i, p
 
     if (s%halo == 0) return
-    first = s%origin + (j0 - 1)*s%stride
-    last = s%origin + (j1 - 1)*s%stride
     do i = -s%halo, s%stride - s%halo - 1 - s%nx
       associate (outside => merge(i, i + s%nx, i < 0), inside => modulo(i, s%nx))
-        do p = first, last, s%stride
+        do p = t%first, t%last, s%stride
           level(p + outside) = level(p + inside)
         end do
       end associate
     end do
-  end subroutine wrap_rows
+  end subroutine wrap_tile
 
   !> The horizontal halos that need no message. Call it while the level is still in cache.
   pure subroutine wrap_level(ranks, s, level)
@@ -46,7 +44,7 @@ contains
     type(layout), intent(in) :: s
     real(wp), intent(inout) :: level(s%plane)
 
-    call wrap_rows(s, 1, s%rows, level)
+    call wrap_tile(s, s%whole(1), level)
     call wrap_ends(ranks, s, level)
   end subroutine wrap_level
 

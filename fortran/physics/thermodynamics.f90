@@ -143,7 +143,8 @@ contains
       call saturation_humidity(pressure, exner*thl + warming*ql, qs, slope)
       f = qt - qs
       share = 1
-      if (air%smooth .and. f < smooth_width) then
+      ! Far above the blend an overshoot must come back along the line, or it would cycle.
+      if (air%smooth .and. f < smooth_width .and. ql <= smooth_width) then
         share = max(f + smooth_width, 0.0_dp)/(2*smooth_width)
         f = smooth_width*share**2
       end if

@@ -45,7 +45,7 @@ contains
     self%width = 2*g%spans - 1
     self%mass = g%mass(1:g%nz)
     length = aligned(2*size(k2))
-    self%chunk = max(1024, aligned(length/(8*ranks%ranks_z)))
+    self%chunk = max(1024, aligned(length/max(8*(ranks%ranks_z - 1), 1)))
     ! Filling the pipeline takes as long as sending one more chunk for each rank.
     self%transposed = ranks%ranks_z > 1 .and. &
       self%width*(1 + real(ranks%ranks_z, dp)*self%chunk/length) > g%nz/ranks%ranks_z
@@ -64,8 +64,9 @@ contains
       call memory%take(storage, s%plane/2*(w + 1), s%k1 - s%k0 + 1 + w)
       self%factors(1:s%plane/2, 0:w, s%k0 - w:s%k1) => storage
       mine = [k2(first + 1:), spread(1.0_dp, 1, s%plane/2)]
-      if (.not. memory%exhausted) &
+      if (.not. memory%exhausted) then
         call factorise(g, mine(:s%plane/2), w, s%k0 - w, s%k1, self%factors)
+      end if
     end associate
   end function new_column_solver
 

@@ -54,17 +54,26 @@ contains
     end if
   end subroutine to_points
 
-  subroutine to_modes(self, f, points, modes)
+  !> modes = keep modes + the transform of `points`
+  subroutine to_modes(self, f, points, keep, modes)
     class(dealiasing), intent(in) :: self
     type(flow), intent(in) :: f
-    real(wp), intent(in) :: points(self%points)
-    real(wp), intent(out) :: modes(2*f%transform%modes)
+    real(wp), intent(in) :: points(self%points), keep
+    real(wp), intent(inout) :: modes(2*f%transform%modes)
 
     if (self%padded) then
-      call self%padding%forward(points, modes)
+      call self%padding%forward(points, keep, modes)
     else
       call f%transform%forward(points, self%filtered)
-      call multiply(size(modes), self%filter, self%filtered, modes)
+      call add_filtered(self%filter, self%filtered)
     end if
+
+  contains
+
+    subroutine add_filtered(filter, new)
+      real(wp), intent(in) :: filter(size(modes)), new(size(modes))
+
+      modes = keep*modes + filter*new
+    end subroutine add_filtered
   end subroutine to_modes
 end module galiles_dealiasing

@@ -7,7 +7,7 @@ module galiles_rotational
   use galiles_dealiasing, only: dealiasing, new_dealiasing
   use galiles_fields, only: aligned, multiply
   use galiles_flow, only: first_scalar, flow, iu, iv, iw
-  use galiles_modes, only: add_derivatives, add_multiple, derivatives, shear
+  use galiles_modes, only: add_derivatives, derivatives, shear
   use galiles_scheme, only: crossing_rate
   use galiles_spectrum, only: spectrum
   implicit none
@@ -98,8 +98,7 @@ contains
       real(wp), intent(in) :: points(n)
       integer, intent(in) :: variable, level
 
-      call self%products%to_modes(f, points, s%work(:, 1))
-      call add_multiple(2*s%n, 1.0_wp, s%work(:, 1), s%rate(variable)%v(:, level))
+      call self%products%to_modes(f, points, 1.0_wp, s%rate(variable)%v(:, level))
     end subroutine gather
 
     subroutine carry_scalar(variable)
@@ -110,14 +109,14 @@ contains
         if (k > 1) then
           call face_product(n, self%values(:, at(iw, 0)), self%values(:, at(variable, k - 1)), &
             here, flux)
-          call self%products%to_modes(f, flux, s%work(:, 1))
+          call self%products%to_modes(f, flux, 0.0_wp, s%work(:, 1))
           call s%add_vertical_flux(variable, k, f%grid%level(k - 1), f%grid%level(k), 1.0_wp, &
             s%work(:, 1))
         end if
         if (k > f%ranks%k1) return
         do j = iu, iv
           call multiply(n, self%values(:, at(j, k)), here, flux)
-          call self%products%to_modes(f, flux, s%work(:, j))
+          call self%products%to_modes(f, flux, 0.0_wp, s%work(:, j))
         end do
       end associate
       call add_derivatives(s%n, -1.0_wp, s%kx, s%work(:, 1), s%ky, s%work(:, 2), &

@@ -42,7 +42,7 @@ contains
       s%kx = real(2*pi*t%ix/f%keys%grid%lx, wp)
       s%ky = real(2*pi*t%iy/f%keys%grid%ly, wp)
       self%k2 = real(s%kx, dp)**2 + real(s%ky, dp)**2
-      call f%memory%take(s%work, aligned(2*t%modes) + 48, 3)
+      call f%memory%take(s%work, aligned(2*t%modes) + 48, 5)
       allocate (s%state(f%n), s%rate(f%n))
       if (f%ie > 0) then
         s%state(f%ie) = new_field(f%memory, f%prognostic)

@@ -11,7 +11,7 @@ module galiles_spectrum
     integer :: n                                 !< modes in a level
     real(wp), allocatable :: kx(:), ky(:)        !< rad/m
     type(field), allocatable :: state(:), rate(:)   !< the flow's own arrays, but copies for e
-    real(wp), pointer, contiguous :: work(:, :) => null()   !< three levels of modes
+    real(wp), pointer, contiguous :: work(:, :) => null()   !< five levels of modes
   contains
     procedure :: add_vertical_flux
   end type spectrum

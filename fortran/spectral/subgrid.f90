@@ -7,7 +7,8 @@ module galiles_subgrid
   use galiles_constants, only: wp
   use galiles_fields, only: aligned, field
   use galiles_flow, only: first_scalar, flow, iu, iv, iw
-  use galiles_modes, only: add_derivatives, add_multiple, blend, derivative, derivatives, shear
+  use galiles_grid, only: level_metric
+  use galiles_modes, only: add_derivatives, blend, derivative, derivatives, shear
   use galiles_scheme, only: shear_weight
   use galiles_spectrum, only: spectrum
   implicit none
@@ -20,7 +21,7 @@ module galiles_subgrid
   type, public :: subgrid
     real(wp), pointer, contiguous :: strain(:, :) => null()   !< faces twice, for two levels
     real(wp), pointer, contiguous :: work(:, :) => null()
-    real(wp), pointer, contiguous :: normal(:, :) => null()   !< modes of the last two zz stresses
+    real(wp), pointer, contiguous :: normal(:, :) => null()   !< modes of the last zz stress
   contains
     procedure :: add
   end type subgrid
@@ -32,7 +33,7 @@ contains
 
     call f%memory%take(self%strain, f%points%plane + 48, 7)
     call f%memory%take(self%work, f%points%plane + 48, 3)
-    call f%memory%take(self%normal, aligned(2*f%transform%modes), 2)
+    call f%memory%take(self%normal, aligned(2*f%transform%modes), 1)
   end function new_subgrid
 
   !> `factor` times component c of the strain, at centre k or face k.
@@ -76,28 +77,17 @@ contains
     call evaluate_closure(model, f, f%points%whole(k), self%work(:, 1), self%work(:, 2:3))
     if (.not. (associated(model) .or. f%molecular(k) > 0)) return
 
-    associate (a => s%work(:, 1), b => s%work(:, 2), c => s%work(:, 3), m => f%grid%level(k), &
-        zz => self%normal(:, 1 + modulo(k, 2)), zz_below => self%normal(:, 2 - modulo(k, 2)))
-      if (k <= f%ranks%k1) then
-        call stress(xx, a)
-        call stress(yy, b)
-        call blend(2*s%n, -1.0_wp, a, -1.0_wp, b, zz)
+    do i = xx, yz
+      if (merge(inner_face, own .or. (i /= xy .and. k < f%ranks%k0), i >= xz)) then
+        call stress(i, s%work(:, i))
+      else
+        s%work(:, i) = 0
       end if
-      if (own) then
-        call stress(xy, c)
-        call add_derivatives(s%n, 1.0_wp, s%kx, a, s%ky, c, s%rate(iu)%v(:, k))
-        call add_derivatives(s%n, 1.0_wp, s%kx, c, s%ky, b, s%rate(iv)%v(:, k))
-      end if
-      if (inner_face) then
-        call stress(xz, a)
-        call s%add_vertical_flux(iu, k, f%grid%level(k - 1), m, -1.0_wp, a)
-        call stress(yz, b)
-        call s%add_vertical_flux(iv, k, f%grid%level(k - 1), m, -1.0_wp, b)
-        call add_derivatives(s%n, 1.0_wp, s%kx, a, s%ky, b, s%rate(iw)%v(:, k))
-        call add_multiple(2*s%n, m%w_above, zz, s%rate(iw)%v(:, k))
-        call add_multiple(2*s%n, -m%w_below, zz_below, s%rate(iw)%v(:, k))
-      end if
-    end associate
+    end do
+    call add_stress(s%n, f%grid%level(k - 1)%above, f%grid%level(k), s%kx, s%ky, s%work(:, xx), &
+      s%work(:, yy), s%work(:, xy), s%work(:, xz), s%work(:, yz), self%normal, &
+      s%rate(iu)%v(:, k - 1), s%rate(iv)%v(:, k - 1), s%rate(iu)%v(:, k), s%rate(iv)%v(:, k), &
+      s%rate(iw)%v(:, k))
     do i = first_scalar, f%n
       call diffuse_scalar(i, f%diffusivity(i), real(f%eddy_factor(i), wp))
     end do
@@ -184,6 +174,31 @@ contains
       call f%transform%drop_nyquist(modes)
     end subroutine to_modes
   end subroutine add
+
+  !> The divergence of the stress of one centre and of the face under it, in one pass. `zz` comes
+  !> from the level below, and leaves as this level's.
+  pure subroutine add_stress(n, down, m, kx, ky, xx, yy, xy, xz, yz, zz, du_below, dv_below, du, &
+      dv, dw)
+    integer, intent(in) :: n
+    type(level_metric), intent(in) :: m
+    real(wp), intent(in) :: down, kx(n), ky(n), xx(2, n), yy(2, n), xy(2, n), xz(2, n), yz(2, n)
+    real(wp), intent(inout) :: zz(2, n), du_below(2, n), dv_below(2, n)
+    real(wp), intent(inout) :: du(2, n), dv(2, n), dw(2, n)
+    real(wp), parameter :: turn(2) = [-1, 1]
+    integer :: p, c
+
+    do p = 1, n
+      do c = 1, 2
+        du_below(c, p) = du_below(c, p) + down*xz(c, p)
+        dv_below(c, p) = dv_below(c, p) + down*yz(c, p)
+        du(c, p) = du(c, p) - m%below*xz(c, p) + turn(c)*(kx(p)*xx(3 - c, p) + ky(p)*xy(3 - c, p))
+        dv(c, p) = dv(c, p) - m%below*yz(c, p) + turn(c)*(kx(p)*xy(3 - c, p) + ky(p)*yy(3 - c, p))
+        dw(c, p) = dw(c, p) - m%w_below*zz(c, p) - m%w_above*(xx(c, p) + yy(c, p)) &
+          + turn(c)*(kx(p)*xz(3 - c, p) + ky(p)*yz(3 - c, p))
+        zz(c, p) = -(xx(c, p) + yy(c, p))
+      end do
+    end do
+  end subroutine add_stress
 
   !> 2 Sij Sij at the centres; the vertical shears enter as the mean square of their two faces.
   pure subroutine strain_squared(n, plane, shear_weight, s, strain2)

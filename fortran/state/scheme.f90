@@ -14,12 +14,15 @@ module galiles_scheme
   type, public :: processes
     logical :: sources = .false., advection = .false., mixing = .false., forces = .false.
   end type processes
+  type(processes), parameter, public :: everything = processes(.true., .true., .true., .true.)
 
   type, abstract, public :: scheme
     class(closure), pointer :: model => null()
     type(tile), allocatable :: tiles(:)    !< the order of a sweep, which may pass own levels
     real(dp), allocatable :: k2(:)         !< -d2/dx2 - d2/dy2 of each mode, 1/m2
     real(dp) :: cutoff = 1                 !< the fraction of the Nyquist wavenumber it advects
+    !> The survey finds all limits of the step, and a tile is complete once the sweep has passed it.
+    logical :: finishes_tiles = .false.
   contains
     !> Before a sweep: plane means, and whatever needs all ranks.
     procedure(whole_flow), deferred :: survey

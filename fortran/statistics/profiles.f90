@@ -43,8 +43,9 @@ contains
     call results%put("www", faces%www)
     call put_fluxes(f, advected, mixed, faces, results)
     if (f%iqt > 0) call measure_clouds(f, results)
-    if (with_budget) &
+    if (with_budget) then
       call measure_budget(f, numerics, solver, work(:, 1), work(:, 2), faces, results)
+    end if
   end subroutine measure_profiles
 
   subroutine put_means(f, numerics, results)

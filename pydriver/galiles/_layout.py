@@ -50,6 +50,8 @@ def choose(case: Case, ranks: int) -> Layout:
     if possible:
         return min(possible, key=lambda layout: _seconds(case, layout))
     nearest = min(layouts, key=lambda layout: _seconds(case, layout))
+    if _block_is_too_large(case, nearest):
+        raise out_of_memory(case, ranks, ", and a rank cannot hold 2^31 points")
     raise CaseError(
         f"this grid cannot be shared between {ranks} ranks: as {nearest[0]} x {nearest[1]}, "
         f"{_obstacle(case, nearest)}. {_remedy(case, ranks, any(given))}."
@@ -79,10 +81,14 @@ def _obstacle(case: Case, layout: Layout) -> str | None:
         return "a rank would have no Fourier mode in x"
     if case.surface.level > grid.nz // ranks_z:
         return f"surface.level = {case.surface.level} would lie above the lowest ranks"
-    levels, plane = _block(case, layout)
-    if max(levels, 5) * plane >= 2**31:
+    if _block_is_too_large(case, layout):
         return "a rank's block would pass 2^31 points"
     return None
+
+
+def _block_is_too_large(case: Case, layout: Layout) -> bool:
+    levels, plane = _block(case, layout)
+    return max(levels, 5) * plane >= 2**31
 
 
 def _remedy(case: Case, ranks: int, given: bool) -> str:
@@ -109,27 +115,33 @@ def _seconds(case: Case, layout: Layout) -> float:
     (ranks_y, ranks_z), grid = layout, case.grid
     rows, levels = math.ceil(grid.ny / ranks_y), math.ceil(grid.nz / ranks_z)
     fields, halo = len(field_names(case)), _HALO[case.numerics.scheme]
+    width = halo if case.numerics.scheme.startswith("central") else 1
     beside, above = 2 * min(ranks_y - 1, 1), min(ranks_z - 1, 2)
     if case.numerics.scheme == "spectral":
         worked, transforms, beside = levels + above / 2, 10 * fields - 11, 0
     else:
         worked, transforms = levels, 2
     plane, exchanged = grid.nx * rows, fields + 4
-    numbers = plane * (
-        transforms * worked * (1 - 1 / ranks_y) + 2 * levels * (1 - 1 / ranks_z)
-    ) + exchanged * halo * (above * plane + beside * grid.nx * levels)
-    messages = (
-        transforms * worked * (ranks_y - 1) + 2 * (ranks_z - 1) + exchanged * (above + beside)
-    )
+    numbers = plane * transforms * worked * (1 - 1 / ranks_y)
+    numbers += exchanged * halo * (above * plane + beside * grid.nx * levels)
+    messages = transforms * worked * (ranks_y - 1) + exchanged * (above + beside)
+    if ranks_z > 1:  # the vertical solve, as a pipeline of chunks or behind a transpose
+        chunk = min(plane, max(1024, plane / (8 * (ranks_z - 1))))
+        numbers += 2 * min(width * (plane + ranks_z * chunk), levels * plane)
+        messages += 2 * (plane / chunk + ranks_z)
     return _SECONDS_PER_POINT * plane * worked + LATENCY * messages + 8 * numbers / BANDWIDTH
 
 
 def memory_bytes(case: Case, ranks: int) -> int:
     """About what the fullest rank needs."""
-    layout = choose(case, ranks)
+    return _bytes(case, choose(case, ranks))
+
+
+def _bytes(case: Case, layout: Layout) -> int:
     levels, plane = _block(case, layout)
     variables, spectral = len(field_names(case)), case.numerics.scheme == "spectral"
-    fields = 3 * variables + 2 + (case.physics.thermo != "none") + (1 - 1 / layout[1])
+    factors = {"central4": 2, "central6": 3}.get(case.numerics.scheme, 1)
+    fields = 3 * variables + 2 + (case.physics.thermo != "none") + factors
     fields += _CLOSURE_FIELDS.get(case.sgs.model, 0) + spectral * (variables - 3)
     planes = (5 * variables + 50) if spectral else (2 * variables + 40)
     size = 4 if case.numerics.precision == "single" else 8
@@ -139,17 +151,18 @@ def memory_bytes(case: Case, ranks: int) -> int:
 def check_memory(case: Case, ranks: int, on_this_node: int) -> None:
     """Refuse a grid that this machine or this job's limits cannot hold."""
     if memory_bytes(case, ranks) > (limit := _memory_per_rank(on_this_node)):
-        raise out_of_memory(case, ranks, f", but each has only {limit / 1e9:.3g} GB")
+        raise out_of_memory(case, ranks, f", but a rank has only {limit / 1e9:.3g} GB")
 
 
 def out_of_memory(
-    case: Case, ranks: int, limit: str = ", more than they were granted"
+    case: Case, ranks: int, limit: str = ", more than the system granted"
 ) -> CaseError:
     grid = case.grid
+    needed = min(_bytes(case, layout) for layout in _factorisations(ranks)) / 1e9
+    where = "on one rank" if ranks == 1 else f"on each of {ranks} ranks"
     return CaseError(
-        f"grid: {grid.nx} x {grid.ny} x {grid.nz} points need {memory_bytes(case, ranks) / 1e9:.3g} "
-        f"GB of memory on each of {ranks} ranks{limit}. Use a smaller grid, "
-        "numerics.precision = 'single', or more nodes."
+        f"grid: {grid.nx} x {grid.ny} x {grid.nz} points need {needed:.3g} GB of memory {where}"
+        f"{limit}. Use a smaller grid, numerics.precision = 'single', or more ranks and nodes."
     )
 
 

@@ -112,7 +112,7 @@ class Core:
         return slice(self._levels.start, self._levels.stop + lid), self._rows
 
     def _within(self, name: str, levels: slice) -> tuple[int, int, int]:
-        """The first of this rank's levels among `levels`, their number, and that without the lid."""
+        """This rank's first level among `levels`, their number, and that without the lid."""
         own = self.block(name)[0]
         first, stop, _ = levels.indices(own.stop)
         first = max(first, own.start)

@@ -81,7 +81,7 @@ class Model:
     def configure(self, case: Case, layout: tuple[int, int]) -> None:
         values = case.to_dict() | {"parallel.ranks_y": layout[0], "parallel.ranks_z": layout[1]}
         if case.time.dt_min is None:
-            values["time.dt_min"] = 1e-9 * case.time.end_time
+            values["time.dt_min"] = min(1e-9 * case.time.end_time, 1e-6)
         lines = [
             f"keys%{name.replace('.', '%')} = {values[name]!r}"
             for name in self.keys()
