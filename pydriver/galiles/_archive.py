@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from galiles import _checkpoint
+from galiles._case.checks import courant_limit
 from galiles._changes import changed_keys
 from galiles._folder import CASE_FILE, RunFolder, check_name, checkpoints_in, run_files
 from galiles._output.ranks import on_root
@@ -27,6 +28,7 @@ class Archive:
         self._comm = comm
         # Absolute, so that a script may change its working folder during the run.
         self._folder = None if path is None else RunFolder(path.absolute())
+        self._stable: Path | None = None  # the newest checkpoint that followed a stable step
 
     def _on_root(self, action: Callable[[RunFolder], None]) -> None:
         if (folder := self._folder) is not None:
@@ -42,18 +44,31 @@ class Archive:
         """Lock the folder, and clear it of all that does not lead up to `origin`."""
         self._on_root(RunFolder.lock)
         self._on_root(lambda folder: folder.refuse_if_occupied(force or continuing))
+        if self._folder is not None and origin.checkpoint is not None:
+            self._stable = self._folder.checkpoint_path(origin.checkpoint.step)
         self._on_root((lambda folder: _rewind(folder, origin)) if continuing else RunFolder.clear)
 
     def save(self, core: Core, requested: Case, small: Mapping[str, _checkpoint.Arrays]) -> Path:
-        """Write a checkpoint, and only then drop the oldest."""
+        """Write a checkpoint, and only then drop the oldest.
+
+        With a fixed step, a flow can be on its way to a blow-up for several checkpoints. Those
+        must not displace the last good one.
+        """
         assert self._folder is not None
         path = self._folder.checkpoint_path(core.step)
         _checkpoint.write(path, core, requested.to_text(), small)
+        cfl = core.small_state()["cfl"][0]
+        if core.case.time.dt is None or cfl <= courant_limit(core.case):
+            self._stable = path
 
         def tidy(folder: RunFolder) -> None:
-            folder.prune(core.case.output.keep_checkpoints)
+            folder.prune(core.case.output.keep_checkpoints, self._stable)
             folder.write_case(core.case)
             folder.log(f"t = {core.time:.10g} s: wrote {path.name}")
+            if self._stable != path:
+                folder.log(
+                    f"warning: time.dt gives a Courant number of {cfl:.3g}, which is unstable"
+                )
 
         self._on_root(tidy)
         return path

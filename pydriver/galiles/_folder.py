@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 CASE_FILE = "case.nml"
 CHECKPOINTS = "checkpoints"
+FINISHED = "reached the end time"
 _LOG_FILE = "run.log"
 # The ranks of a job that was just killed can hold its lock for a moment longer.
 _LOCK_PATIENCE = 4.0
@@ -44,6 +45,13 @@ def run_files(folder: Path) -> list[Path]:
         elif path.name == "fields":
             found += sorted(path.glob("fields_*.nc"))
     return found
+
+
+def has_finished(folder: Path) -> bool:
+    """Whether the last job in this folder ran to its end."""
+    log = folder / _LOG_FILE
+    ended = log.is_file() and log.read_bytes().endswith(f"{FINISHED}\n".encode())
+    return ended and (folder / CASE_FILE).is_file()
 
 
 def check_name(path: Path) -> None:
@@ -127,11 +135,12 @@ class RunFolder:
     def checkpoint_path(self, step: int) -> Path:
         return self.path / CHECKPOINTS / f"checkpoint_{step:010}.nc"
 
-    def prune(self, keep: int) -> None:
-        """Delete all but the newest checkpoints, and drafts that a killed job left."""
+    def prune(self, keep: int, spared: Path | None) -> None:
+        """Delete all checkpoints but the newest and `spared`, and drafts that a killed job left."""
         drafts = (self.path / CHECKPOINTS).glob("checkpoint_*.nc.part")
         for path in (*checkpoints_in(self.path)[:-keep], *drafts):
-            path.unlink(missing_ok=True)
+            if path != spared:
+                path.unlink(missing_ok=True)
 
     def log(self, text: str) -> None:
         assert self._log is not None

@@ -32,9 +32,14 @@ def prescribed_frame(case: Case) -> Frame | None:
     return None
 
 
-def best_frame(case: Case, u: Array, v: Array, vertical_rate: Array | float = 0.0) -> Frame:
-    """The best frame for these winds, with |w|/Δz at the same points."""
-    return _midway(case, _extremes(case, u, v, vertical_rate))
+def best_frame(case: Case, u: Array, v: Array) -> Frame:
+    """The best frame for these horizontal winds."""
+    return _midway(case, _extremes(case, u, v, 0.0))
+
+
+def crossing_rate(case: Case, u: Array, v: Array, frame: Frame) -> float:
+    """The Courant number of a unit step in a given frame."""
+    return float(_extremes(case, u - frame[0], v - frame[1], 0.0).max())
 
 
 def choose_frame(case: Case, core: Core) -> Frame:

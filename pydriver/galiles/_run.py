@@ -17,6 +17,7 @@ from galiles._changes import changed_keys, check_steering, described, needs_carr
 from galiles._core import Core
 from galiles._errors import BlowUp
 from galiles._fields import fill
+from galiles._folder import FINISHED
 from galiles._frames import choose_frame
 from galiles._grid import field_names
 from galiles._initial import Start
@@ -253,6 +254,8 @@ class Run:
             self._begin()
             self._save_if_wanted()
             self.archive.write_case(self.case)
+            if same_time(self.core.time, self.case.time.end_time):
+                self.archive.log(FINISHED)
 
     def close(self) -> None:
         with closing(self.core):

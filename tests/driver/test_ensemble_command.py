@@ -41,16 +41,24 @@ def test_members_on_two_ranks_stop_resume_and_equal_single_runs(tmp_path):
 
 
 def test_more_members_join_and_finished_ones_stay(tmp_path, capsys):
-    folder, file = tmp_path / "ensemble", case_file(tmp_path)
+    folder, file = tmp_path / "ensemble", case_file(tmp_path, output=dict(checkpoint_interval=0))
     assert galiles("ensemble", file, "--members", 1, "-o", folder) == 0
-    before = snapshot(folder / "member_000" / "checkpoints")
+    before = snapshot(folder / "member_000")
     assert galiles("ensemble", file, "--members", 2, "-o", folder) == 0
-    assert snapshot(folder / "member_000" / "checkpoints") == before
+    assert snapshot(folder / "member_000") == before
     assert contents(folder / "member_001" / "series.nc")["time"][-1] == 120.0
 
     assert galiles("restart", folder) == galiles("run", file, "-o", folder, "--force") == 2
     assert capsys.readouterr().err.count("holds an ensemble") == 2
     assert galiles("ensemble", file, "--members", 2, "-o", folder / "member_000") == 2
+
+
+def test_a_later_end_extends_finished_members(tmp_path):
+    command = ["ensemble", case_file(tmp_path), "--members", 2, "-o", tmp_path / "ensemble"]
+    assert galiles(*command, "--set", "time.end_time=20") == 0
+    assert galiles(*command, "--set", "time.end_time=40") == 0
+    times = [contents(path)["time"].tolist() for path in tmp_path.glob("ensemble/*/series.nc")]
+    assert times == [[0, 20, 40]] * 2
 
 
 def test_a_blow_up_does_not_end_the_other_members(tmp_path, capsys):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from driver_support import assert_same_run, case_file, contents, run_through, small_case
-from galiles import Case
+from galiles import Case, Simulation
 from support import ROOT, run
 
 EXAMPLES = ROOT / "pydriver" / "examples"
@@ -36,6 +36,16 @@ def example(monkeypatch, capsys):
         return capsys.readouterr().out
 
     return run_example
+
+
+def test_the_manual_shows_a_script_that_runs_and_names_the_whole_interface(tmp_path, monkeypatch):
+    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(page.partition("```python")[2].partition("```")[0], {})
+    assert contents(tmp_path / "runs/mine/series.nc")["thl_flux"][-1] == pytest.approx(0.02)
+    public = [name for name in (*vars(Case), *vars(Simulation)) if not name.startswith("_")]
+    for name in (*public, *(path.name for path in EXAMPLES.glob("*.py"))):
+        assert re.search(rf"[`.]{name}[`(]", page), name
 
 
 def test_refine_grid(example, tmp_path):

@@ -34,6 +34,20 @@ def test_a_blow_up_on_two_ranks_gives_status_3_and_keeps_the_checkpoint(tmp_path
         assert np.abs(sim.field("u")).max() < 10
 
 
+def test_checkpoints_of_a_growing_instability_do_not_displace_the_last_good_one(tmp_path):
+    run_through(small_case(time=dict(end_time=20.0)), tmp_path)
+    good = checkpoints(tmp_path)[-1]
+    changes = {
+        "time": dict(dt=40.0, dt_max=None, end_time=1e5),
+        "output": dict(series_interval=0, profile_interval=0, checkpoint_interval=40.0),
+    }
+    with Simulation.restart(tmp_path, changes) as sim, pytest.raises(BlowUp):
+        sim.run()
+    winds = [np.abs(contents(path)["u"]).max() for path in checkpoints(tmp_path)]
+    assert checkpoints(tmp_path)[0].name >= good.name
+    assert len(winds) == 3 and winds[0] < 10 < winds[-1]
+
+
 def test_a_step_below_dt_min_gives_status_3(tmp_path, capsys):
     run_through(small_case(), tmp_path)
     settings = ["time.end_time=1e4", "time.dt_min=2", "forcing.body_force_x=1"]

@@ -35,7 +35,7 @@ def test_auto_takes_fewer_steps_and_check_foretells_the_gain(tmp_path, capsys):
         surface=dict(momentum="free_slip", thl_flux=0.0, qt_flux=0.0),
         output=dict(series_interval=0, profile_interval=0, checkpoint_interval=0),
     )
-    groups["initial"] |= dict(noise_thl=0.0, noise_qt=0.0)  # check sees only the mean profiles
+    groups["initial"] |= dict(noise_thl=0.0, noise_qt=0.0)  # check leaves out the noise of scalars
     steps = {}
     for mode in ("ground", "auto"):
         with Simulation(small_case(frame=dict(mode=mode), **groups)) as sim:
@@ -46,6 +46,14 @@ def test_auto_takes_fewer_steps_and_check_foretells_the_gain(tmp_path, capsys):
     gain = float(line.split("gain of ")[1].split()[0])
     assert gain > 4
     assert gain == pytest.approx(steps["auto"] / steps["ground"], rel=0.05)
+
+
+def test_check_allows_for_the_noise_in_the_wind(tmp_path, capsys):
+    file = case_file(tmp_path, time=dict(dt_max=None), initial=dict(u=4.0, noise_wind=5.0))
+    assert galiles("check", file) == 0
+    foretold = float(capsys.readouterr().out.split("first step")[1].split()[0])
+    at_the_extremes = 1.2 / ((4.0 + 5.0) / 100.0 + (2.0 + 5.0) / 80.0)
+    assert at_the_extremes <= foretold < 1.1 * at_the_extremes
 
 
 def test_auto_chooses_once_and_adaptive_follows_an_accelerating_wind(tmp_path):

@@ -178,6 +178,8 @@ def _close(a: object, b: object) -> bool:
 
 def _settings(changes: Mapping[str, Any]) -> dict[str, Any]:
     """`changes` by their full names, with strings split into words and None for a default."""
+    if not isinstance(changes, Mapping):
+        raise TypeError(f"changes are a mapping, such as {{'grid.nx': 64}}, not {changes!r}")
     settings: dict[str, Any] = {}
     try:
         for written, value in _flattened(changes):

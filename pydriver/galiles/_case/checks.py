@@ -105,9 +105,14 @@ def _faces(case: Case) -> None:
         raise Problem("two faces all but coincide", "Move them apart", "grid.z_faces")
 
 
+def courant_limit(case: Case) -> float:
+    """The Courant number beyond which the scheme and its integrator are unstable."""
+    numerics = case.numerics
+    return _RK3_LIMITS[numerics.scheme] if numerics.integrator == "rk3" else _AB2_LIMIT
+
+
 def _step(case: Case) -> None:
-    time, numerics = case.time, case.numerics
-    limit = _RK3_LIMITS[numerics.scheme] if numerics.integrator == "rk3" else _AB2_LIMIT
+    time, numerics, limit = case.time, case.numerics, courant_limit(case)
     if time.cfl > limit:
         raise Problem(
             f"{time.cfl:g} is above {limit}, the stability limit of {numerics.integrator} with "

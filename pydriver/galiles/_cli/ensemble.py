@@ -9,10 +9,11 @@ from itertools import chain
 from pathlib import Path
 
 from galiles._case import Case
+from galiles._changes import changed_keys
 from galiles._cli.planning import grid_text, load_case, warn_of_unused_keys
 from galiles._cli.status import EXPECTED, complain, describe, status_of
 from galiles._errors import BlowUp, CaseError
-from galiles._folder import member_folder, run_files
+from galiles._folder import CASE_FILE, has_finished, member_folder, run_files
 from galiles._layout import choose
 from galiles._mpi import MPI, wait_idly
 from galiles._output import Recorder
@@ -84,10 +85,18 @@ def share_ranks(case: Case, members: int, ranks: int) -> tuple[int, int]:
 
 
 def _run_member(case: Case, folder: Path, comm: MPI.Comm, alone: bool) -> None:
-    with Simulation(case, folder, comm, resume=True) as simulation:
-        simulation._run_to_end(Display(comm.rank == 0, f"{folder.name}: ", bar=alone))
+    if not on_root(comm, partial(_is_done, case, folder)):
+        with Simulation(case, folder, comm, resume=True) as simulation:
+            simulation._run_to_end(Display(comm.rank == 0, f"{folder.name}: ", bar=alone))
     if comm.rank == 0:
-        say(f"{folder.name}: done, at t = {simulation.time:g} s")
+        say(f"{folder.name}: done, at t = {case.time.end_time:g} s")
+
+
+def _is_done(case: Case, folder: Path) -> bool:
+    """Told without a checkpoint, which the case may have turned off."""
+    if not has_finished(folder):
+        return False
+    return set(changed_keys(Case.load(folder / CASE_FILE), case)) <= {"time.wall_limit"}
 
 
 def _conclude(failures: list[tuple[str, int, str]]) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import suppress
@@ -12,8 +13,12 @@ from galiles._case import Case
 from galiles._case.problems import printable
 from galiles._cli.status import complain
 from galiles._errors import CaseError
-from galiles._grid import faces, field_names
+from galiles._frames import Frame, best_frame, crossing_rate, prescribed_frame
+from galiles._grid import Array, faces, field_names
+from galiles._initial import Start
 from galiles._layout import check_memory, choose, memory_bytes
+
+_SAMPLE_POINTS = 2**18
 
 
 def load_case(args: Namespace) -> Case:
@@ -102,31 +107,55 @@ def _memory_text(case: Case, ranks: int) -> str:
 
 
 def _step_rows(case: Case) -> list[tuple[str, str]]:
-    """The frame and the first step, from the initial mean profiles."""
+    """The frame and the first step, from the initial mean profiles and a sample of the noise."""
     from galiles._core import first_step
-    from galiles._frames import best_frame, prescribed_frame
-    from galiles._initial import Start
 
-    start = Start(case)
+    start, free = Start(case), case.updated({"time.dt": None})
     profiles = {name: start.profile(name) for name in field_names(case)}
-    best = best_frame(case, profiles["u"], profiles["v"])
-    frame = prescribed_frame(case) or best
-    free = case.updated({"time.dt": None})
-    on_ground, chosen, longest = (first_step(free, profiles, f) for f in ((0.0, 0.0), frame, best))
+    u, v = _wind_sample(case, start)
 
-    text = f"{case.frame.mode}, ({frame[0]:.3g}, {frame[1]:.3g}) m/s"
+    def step_in(frame: Frame) -> float:
+        rate = crossing_rate(case, u, v, frame)
+        return min(first_step(free, profiles, frame), case.time.cfl / rate if rate else math.inf)
+
+    best = best_frame(case, u, v)
+    frame = prescribed_frame(case) or best
+    on_ground, chosen, longest = map(step_in, ((0.0, 0.0), frame, best))
+
+    text = f"{case.frame.mode}, {_velocity(frame)}"
     if case.frame.mode != "ground":
         text += f": a gain of {chosen / on_ground:.2f} in step length over the ground"
     elif longest > 1.05 * on_ground:
-        text += f"; 'auto' would take ({best[0]:.3g}, {best[1]:.3g}) m/s"
+        text += f"; 'auto' would take {_velocity(best)}"
         text += f", a gain of {longest / on_ground:.2f} in step length"
     step = case.time.dt or chosen
-    kind = f"fixed (the flow allows {chosen:.4g} s)" if case.time.dt else "from the mean profiles"
+    kind = f"fixed (the flow allows {chosen:.4g} s)" if case.time.dt else "estimated"
     return [
         ("frame", text),
         ("first step", f"{step:.4g} s, {kind}"),
         ("end time", f"{case.time.end_time:g} s: {case.time.end_time / step:,.0f} such steps"),
     ]
+
+
+def _wind_sample(case: Case, start: Start) -> list[Array]:
+    """u and v of the mean profiles, and of some rows of the noisy start.
+
+    Without w, much of whose noise the projection removes: near a wall, all of it.
+    """
+    grid, parts = case.grid, {name: [start.profile(name)] for name in "uv"}
+    if case.initial.noise_wind:
+        count = min(grid.nz, 256, max(2, _SAMPLE_POINTS // grid.nx))
+        rows = slice(max(1, _SAMPLE_POINTS // (count * grid.nx)))
+        levels = np.linspace(0, grid.nz - 1, count).round().astype(int).tolist()
+        for name, values in parts.items():
+            values += [start.level(name, k, rows).ravel() for k in levels]
+    return [np.concatenate(values) for values in parts.values()]
+
+
+def _velocity(frame: Frame) -> str:
+    """To three digits of the speed."""
+    digits = 2 - math.floor(math.log10(math.hypot(*frame) or 1.0))
+    return "({:g}, {:g}) m/s".format(*(round(part, digits) + 0.0 for part in frame))
 
 
 def _size(count: float) -> str:
