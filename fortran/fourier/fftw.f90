@@ -15,7 +15,7 @@ module galiles_fftw
   type, public :: fft_batch
     type(c_ptr) :: plan = c_null_ptr
   contains
-    procedure :: run, run_in_place, release
+    procedure :: run, release
   end type fft_batch
 
   !> Real rows, for the odd lengths that cannot be folded into complex ones.
@@ -85,13 +85,6 @@ contains
 
     if (c_associated(self%plan)) call execute_complex(self%plan, from, into)
   end subroutine run
-
-  subroutine run_in_place(self, values)
-    class(fft_batch), intent(in) :: self
-    type(c_ptr), intent(in) :: values
-
-    call self%run(values, values)
-  end subroutine run_in_place
 
   impure elemental subroutine release(self)
     class(fft_batch), intent(inout) :: self

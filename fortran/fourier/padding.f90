@@ -29,7 +29,7 @@ module galiles_padding
     logical :: split
     real(wp), allocatable :: wx(:, :), wy(:, :)   !< cosine and sine of the twiddle factors
     real(wp), pointer, contiguous :: by_column(:, :) => null(), by_row(:, :) => null()
-    real(wp), pointer, contiguous :: scratch(:, :) => null()
+    real(wp), pointer, contiguous :: thirds(:, :) => null(), scratch(:, :) => null()
     type(fft_batch) :: y_forward(3), y_inverse(3), x_forward(2), x_inverse(2)
     type(row_transpose) :: transpose
   contains
@@ -59,6 +59,9 @@ contains
     t%row_pitch = merge(t%mx, in_odd_lines(t%mx), t%split)
     t%column_pitch = merge(t%columns, t%row_pitch, t%split)
     call memory%take(t%by_column, 2*t%column_pitch*(3*t%m_y + 1) + 2, 1)
+    ! Working in place saves cache, but FFTW does it well only at the lengths of its codelets.
+    t%thirds => t%by_column
+    if (all(t%m_y /= [16, 32, 64, 128])) call memory%take(t%thirds, size(t%by_column), 1)
     t%by_row => t%by_column
     if (t%split) then
       call memory%take(t%by_row, 4*t%mx*t%pairs + 2, 1)
@@ -67,9 +70,10 @@ contains
     call memory%take(t%scratch, aligned(6*(t%m_x + 1)*batch), 2)
 
     do i = 1, 3
-      associate (a => t%by_column(third_start(t, i), 1), s => [t%column_pitch, 1])
-        t%y_inverse(i) = complex_batch(t%m_y, t%active, to_points, a, s, a, s)
-        t%y_forward(i) = complex_batch(t%m_y, t%active, to_modes, a, s, a, s)
+      associate (a => t%thirds(third_start(t, i), 1), b => t%by_column(third_start(t, i), 1), &
+          s => [t%column_pitch, 1])
+        t%y_inverse(i) = complex_batch(t%m_y, t%active, to_points, a, s, b, s)
+        t%y_forward(i) = complex_batch(t%m_y, t%active, to_modes, b, s, a, s)
       end associate
     end do
     do i = 1, 2
@@ -104,9 +108,10 @@ contains
     real(wp), intent(out), target :: fine(6*t%m_x, t%pairs)
     integer :: i, j, pairs
 
-    call spread_y(t, modes, t%by_column)
+    call spread_y(t, modes, t%thirds)
     do i = 1, 3
-      call t%y_inverse(i)%run_in_place(c_loc(t%by_column(third_start(t, i), 1)))
+      j = third_start(t, i)
+      call t%y_inverse(i)%run(c_loc(t%thirds(j, 1)), c_loc(t%by_column(j, 1)))
     end do
     if (t%split) call t%transpose%y_to_x(t%by_column, t%by_row)
     t%by_row(2*t%row_pitch*t%rows + 1:, 1) = 0   ! the partner of an odd last row
@@ -134,9 +139,10 @@ contains
     end do
     if (t%split) call t%transpose%x_to_y(t%by_row, t%by_column)
     do i = 1, 3
-      call t%y_forward(i)%run_in_place(c_loc(t%by_column(third_start(t, i), 1)))
+      j = third_start(t, i)
+      call t%y_forward(i)%run(c_loc(t%by_column(j, 1)), c_loc(t%thirds(j, 1)))
     end do
-    call gather_y(t, t%by_column, keep, modes)
+    call gather_y(t, t%thirds, keep, modes)
   end subroutine forward
 
   !> From p = X(k) and q = X(k - m) to the three inputs a, b, d, with w^k = c + i s.
