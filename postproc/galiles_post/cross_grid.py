@@ -55,7 +55,7 @@ def modified_wavenumber(
 
 
 def skewness(run: RunLike, start: float | None = None, end: float | None = None) -> pd.Series:
-    """The skewness of w over a window, indexed by height over the least buoyancy flux's."""
+    """The skewness of w over a window, indexed by z/zi, with zi defined as for the series."""
     run = as_records(run)
     faces = run.profiles(start, end, faces=True).iloc[1:-1]
     require(["ww", "www", "wthv"], faces, run.path)
@@ -65,7 +65,8 @@ def skewness(run: RunLike, start: float | None = None, end: float | None = None)
             "with. Choose a later window, or use the profile w_skewness."
         )
     z = faces.index.to_numpy()
-    height = z / z[faces.wthv.argmin()]
+    layers = np.cumsum(np.diff(faces.wthv.to_numpy() < 0, prepend=False))
+    height = z / z[np.where(layers == 1, faces.wthv, 0.0).argmin()]
     values = _averages.skewness(faces.ww.to_numpy(), faces.www.to_numpy())
     return pd.Series(values, index=pd.Index(height, name="z_over_zi"), name="w_skewness")
 

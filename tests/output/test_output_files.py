@@ -107,7 +107,7 @@ def test_only_the_chosen_variables_and_kinds_are_written(tmp_path):
         ("variables", "u,cloud_fracton", "output.variables.*cloud_fracton.*mean cloud_fraction"),
         ("field_variables", "tke", "output.field_variables.*'tke'.*u, v, w"),
         ("slice_variables", "tracer2", "output.slice_variables.*none of tracer2.*tracer1"),
-        ("field_interval", 1e-7, "output.field_interval.*same file name"),
+        ("field_interval", 1.5e-6, "output.field_interval.*same file name"),
     ],
 )
 def test_impossible_output_is_refused_before_anything_is_written(key, names, message, tmp_path):

@@ -2,11 +2,13 @@
 
 import re
 from functools import cache
+from itertools import takewhile
 
 import numpy as np
 import pytest
 
 import numpy_statistics as reference
+from galiles._output.series import _mixed_layer_top
 from output_support import cloudy, field_files, read, run
 
 CONDITIONAL = [
@@ -74,6 +76,8 @@ def test_every_series_is_that_of_the_fields_at_its_time(written):
         stress = -complex(mean["uw"][0], mean["vw"][0])
         cloud = s.fields["ql"] > 1e-5
         heights = z[cloud.any(axis=(1, 2))]
+        bottom = np.flatnonzero(mean["wthv"] < 0)[0]
+        entraining = list(takewhile(lambda flux: flux < 0, mean["wthv"][bottom:]))
         row = {
             "time": time,
             "step": time / case.time.dt,
@@ -87,7 +91,7 @@ def test_every_series_is_that_of_the_fields_at_its_time(written):
             "mke": np.average(mean["u"] ** 2 + mean["v"] ** 2, weights=dz) / 2,
             "vtke": mean["tke"] @ dz,
             "vtke_mass": (mean["rho"] * mean["tke"]) @ dz,
-            "zi": z_face[mean["wthv"].argmin()],
+            "zi": z_face[bottom + np.argmin(entraining)],
             "inversion_height": z_face[1 + (np.diff(mean["thl"]) / np.diff(z)).argmax()],
             "lwp": (s.mass * s.fields["ql"]).sum(axis=0).mean(),
             "cloud_cover": cloud.any(axis=0).mean(),
@@ -122,6 +126,15 @@ def test_the_dynamic_coefficient_gives_the_eddy_viscosity(scheme, tmp_path):
     s = reference.Snapshot(case, read(field_files(tmp_path / "run")[-1]), recorded["pressure"][-1])
     unit = reference.plane_mean(s.width**2 * np.sqrt(reference.squared_strain(s)))
     assert_equal(recorded["nu_t"][-1], recorded["sgs_coefficient"][-1] * unit, "nu_t")
+
+
+@pytest.mark.parametrize(
+    ("flux", "face"),
+    [([5, 2, -1, -2, 3, -4, 0], 3), ([5, 2, 1, 0], None), ([-5, -2, -1, 0], None)],
+    ids=["cumulus", "no entrainment", "stable"],
+)
+def test_the_mixed_layer_ends_below_the_cumulus(flux, face):
+    assert _mixed_layer_top(np.array(flux)) == face
 
 
 def test_a_clear_sky_has_no_cloud_base_and_no_means_in_cloud(tmp_path):

@@ -46,9 +46,8 @@ def measure(case: Case, core: Core, planes: Mapping[str, Array]) -> Record:
             values[f"{name}_flux"] = planes[f"w{name}_sgs"][0]
     if case.physics.thermo != "none":
         inversion = values["inversion_height"] = _inversion_height(case, planes["thl"])
-        buoyancy_flux = planes["wthv_resolved"] + planes["wthv_sgs"]
-        convective = buoyancy_flux[0] > 0 > buoyancy_flux.min()
-        values["zi"] = faces[buoyancy_flux.argmin()] if convective else inversion
+        top = _mixed_layer_top(planes["wthv_resolved"] + planes["wthv_sgs"])
+        values["zi"] = inversion if top is None else faces[top]
     if case.physics.thermo == "moist":
         values |= {n: planes[n][0] for n in ("lwp", "cloud_cover", "cloud_base", "cloud_top")}
     return values
@@ -67,6 +66,17 @@ def _outer_wind(case: Case, time: float, planes: Mapping[str, Array]) -> complex
 def _angle(start: complex, end: complex) -> float:
     """Degrees anticlockwise from one vector to another."""
     return math.degrees(cmath.phase(end * start.conjugate())) if start and end else math.nan
+
+
+def _mixed_layer_top(flux: Array) -> int | None:
+    """The face of least buoyancy flux in the lowest layer where that is negative.
+
+    Overshooting cumulus and gravity waves make other minima far above, at times deeper ones.
+    """
+    if not flux[0] > 0 > flux.min():
+        return None
+    layers = np.cumsum(np.diff(flux < 0, prepend=False))
+    return int(np.where(layers == 1, flux, 0.0).argmin())
 
 
 def _inversion_height(case: Case, thl: Array) -> float:
