@@ -101,7 +101,7 @@ def format_comparison(table: pd.DataFrame) -> str:
                 continue
             change = with_error(row["difference"], row["noise"], factor)
             if np.isfinite(row["percent"]):
-                change += f" ({row['percent']:+.1f} %)"
+                change += f" ({round(row['percent'], 1) + 0.0:+.1f} %)"
             rows.append(("", row["run"], mean, change, _verdict(row["p_value"])))
     window = table.attrs.get("window")
     lines = ["Means from {:g} to {:g} s".format(*window)] if window else []

@@ -65,8 +65,8 @@ def format_summary(summary: dict[str, Any]) -> str:
         f"{summary['path']}: {state}, last record at {time:g} of {end_time:g} s",
         summary["description"],
     ]
-    if summary["members"]:
-        lines.append(f"ensemble statistics from {summary['members']} member(s)")
+    if members := summary["members"]:
+        lines.append(f"ensemble statistics from {members} member{'s' * (members > 1)}")
     if all(last.get(name) is not None for name in ("step", "dt", "cfl", "divergence")):
         lines.append(
             f"step {last['step']:.0f}, dt {last['dt']:.3g} s, CFL {last['cfl']:.2f}, "
@@ -133,7 +133,7 @@ def with_error(value: float | None, error: float | None, factor: float = 1.0) ->
     decimals = max(0, 1 - int(np.floor(np.log10(error))))
     if decimals > 7:
         return f"{value:.4g} +/- {error:.2g}"
-    return f"{value:.{decimals}f} +/- {error:.{decimals}f}"
+    return f"{round(value, decimals) + 0.0:.{decimals}f} +/- {error:.{decimals}f}"
 
 
 def align(rows: list[tuple[str, str, str, str, str]]) -> list[str]:

@@ -2,6 +2,7 @@
 
 Only the number of grid points is changed. A shipped case is shadowed by a coarse copy under its
 own name, and the sizes that a page spells out are replaced; every other word runs as printed.
+`plot` draws two of its figures here, and all of them in the tests of the analysis.
 """
 
 import re
@@ -12,6 +13,7 @@ import pytest
 import support
 from galiles import Case
 from galiles._cli import main
+from galiles_post._figures import FIGURES
 
 POINTS = {"x": 8, "y": 8, "z": 16}
 SIZE = re.compile(r"""\bn([xyz])(["']?\s*[=:]\s*)\d+""")
@@ -72,6 +74,8 @@ def run_script(script, folder):
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_the_page_runs_as_printed(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    for name in FIGURES.keys() - {"clouds", "budget"}:
+        monkeypatch.delitem(FIGURES, name)
     namespace = {"__name__": "__main__"}
     for language, block in FENCE.findall((support.ROOT / page).read_text(encoding="utf-8")):
         if language in ("sh", "bash"):

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
+from scipy import ndimage
 
-from .. import cross_grid
 from .._ensemble import members_of
 from .._noise import Array
 from .._run import Run
@@ -27,9 +29,10 @@ def clouds(scene: Scene) -> Figure | None:
     time = latest(run, "fields", scene.end)
     if not scene.single or time is None:
         return None
-    fields = run.fields(time, mapping="roll")
+    fields = run.fields(time, mapping="grid")
     if "ql" not in fields:
         return None
+    fields = _centred_on_cloud(fields)
     thinning = {x: slice(None, None, -(-fields.sizes[x] // _MOST_COLUMNS)) for x in "xy"}
     ql = xr.concat([level.load().isel(thinning) for level in fields.ql], "z")
     if not ql.max() > planes.CLOUD_EDGE:
@@ -50,7 +53,8 @@ def clouds(scene: Scene) -> Figure | None:
     view.set_title("(a) the cloud field, with the periodic domain repeated into the distance")
     mosaic, widths = ("bcd", [1, 1, 1]) if tall else ("bc;bd", [1, 1.45])
     axes = figure.add_subfigure(halves[1]).subplot_mosaic(mosaic, width_ratios=widths)
-    section = cross_grid.section(run, time)
+    middle = {dim: fields.sizes[dim] // 2 for dim in ("y", "y_face") if dim in fields.dims}
+    section = fields.isel(middle).load()
     _from_above(axes["b"], ql, np.diff(faces), run, float(section.y))
     for letter, name, title in (("c", "qt", "total water"), ("d", "w", "vertical velocity")):
         if name in section:
@@ -60,6 +64,17 @@ def clouds(scene: Scene) -> Figure | None:
         else:
             axes[letter].remove()
     return scene.finish(figure, note=clock(time))
+
+
+def _centred_on_cloud(fields: xr.Dataset) -> xr.Dataset:
+    """The periodic fields, shifted so that the largest cloud stands in the middle."""
+    water = reduce(np.add, (level.values for level in fields.ql))
+    peak = np.unravel_index(ndimage.gaussian_filter(water, 1.5, mode="wrap").argmax(), water.shape)
+    for dim in {"x", "x_face", "y", "y_face"} & fields.sizes.keys():
+        n, place = fields.sizes[dim], peak["yx".index(dim[0])]
+        shifted = fields.isel({dim: (np.arange(n) + place - n // 2) % n})
+        fields = shifted.assign_coords({dim: fields[dim]})
+    return fields
 
 
 def _picture(ql: xr.DataArray, run: Run, top: float) -> np.ndarray:
@@ -80,11 +95,13 @@ def _from_above(ax: Axes, ql: xr.DataArray, dz: Array, run: Run, y: float) -> No
         path = (ql * (1e3 * dz)[:, None, None]).sum("z")
         text = label(r"$\int q_l\,\mathrm{d}z$", "g kg-1 m")
     norm = PowerNorm(0.4, 0, float(path.max()))
+    mesh = planes.show(ax, path, run, cmap=_SEA_TO_CLOUD, norm=norm, shading="gouraud")
+    ticks = np.outer(10.0 ** np.arange(-3, 6), (1, 3)).ravel()
     planes.colour_bar(
-        ax, planes.show(ax, path, run, cmap=_SEA_TO_CLOUD, norm=norm, shading="gouraud"), text
+        ax, mesh, text, ticks=[0, *ticks[ticks > path.max().item() / 150]], format="%g"
     )
     ax.axhline(y / planes.unit_of(run)[0], color="#E69F00", lw=1, ls="--")
-    ax.set_title("(b) from above, with the section's line")
+    ax.set_title("(b) from above, centred on the section")
 
 
 def _section(ax: Axes, section: xr.Dataset, name: str, run: Run, top: float) -> None:

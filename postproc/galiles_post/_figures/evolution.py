@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -33,7 +36,10 @@ def series(scene: Scene) -> Figure | None:
         if all(name in table for table in tables)
         and any(table[name].abs().max() > 0 for table in tables)
         and not (name == "vtke_mass" and "vtke" in tables[0])
+        and not (name == "inversion_height" and all(_repeats_zi(table) for table in tables))
     ]
+    varying = [name for name in names if not _prescribed([table[name] for table in tables], name)]
+    names = varying or names
     groups = [[name] for name in names if name not in ("cloud_base", "cloud_top")]
     if heights := [name for name in reversed(names) if [name] not in groups]:
         groups.append(heights)
@@ -41,7 +47,10 @@ def series(scene: Scene) -> Figure | None:
         return None
     size, unit = time_unit(max(table.index[-1] for table in tables))
     axes = panels(len(groups), 3, (3.7, 2.5))
-    spreads = [run.spread if isinstance(run, Ensemble) else None for run in scene.runs]
+    spreads = [
+        run.spread if isinstance(run, Ensemble) and len(run.counted) > 1 else None
+        for run in scene.runs
+    ]
     for ax, group in zip(axes, groups, strict=True):
         shown = HEADLINE[group[0]]
         for i, (table, spread) in enumerate(zip(tables, spreads, strict=True)):
@@ -66,11 +75,22 @@ def series(scene: Scene) -> Figure | None:
     return scene.finish(figure_of(axes), note=f"grey: averaging window{bands}")
 
 
+def _repeats_zi(table: pd.DataFrame) -> bool:
+    return "zi" in table and table.zi.equals(table.inversion_height)
+
+
+def _prescribed(columns: list[pd.Series], name: str) -> bool:
+    """Whether a surface flux is the same constant in all runs, and so not worth a panel."""
+    values = pd.concat(columns)
+    return name.endswith("_flux") and values.max() - values.min() < 1e-6 * values.abs().max()
+
+
 def _widen_if_constant(ax: Axes) -> None:
-    """A prescribed value varies by round-off only, which should not fill its panel."""
+    """A value that hardly varies should not fill its panel."""
     low, high = ax.get_ylim()
-    if high - low < 1e-4 * abs(high):
-        ax.set_ylim(high - 0.1 * abs(high), high + 0.1 * abs(high))
+    middle = (low + high) / 2
+    if high - low < 0.01 * abs(middle):
+        ax.set_ylim(middle - 0.005 * abs(middle), middle + 0.005 * abs(middle))
 
 
 def time_height(scene: Scene) -> Figure | None:
@@ -91,9 +111,13 @@ def time_height(scene: Scene) -> Figure | None:
         shown = quantity(name, run)
         # Each record fills the time since the one before.
         values = table.to_numpy()[1:].T * shown.factor
-        mesh = ax.pcolormesh(
-            table.index / size, faces / height, values, cmap="viridis", rasterized=True
-        )
+        colours: dict[str, Any] = {"cmap": "viridis"}
+        if name in ("u", "v", "thl"):  # whose initial profile would hide all else
+            values = values - table.to_numpy()[:1].T * shown.factor
+            limit = np.nan_to_num(np.abs(values)).max() or 1.0
+            colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+            shown = shown._replace(label=f"change of {shown.label}")
+        mesh = ax.pcolormesh(table.index / size, faces / height, values, rasterized=True, **colours)
         ax.figure.colorbar(mesh, ax=ax, label=label(shown.label, shown.unit))
         ax.set(xlabel=label("time", unit), ylabel=label("$z$", height_unit))
     return scene.finish(figure_of(axes))

@@ -67,6 +67,9 @@ def outline_cloud(ax: Axes, ql: xr.DataArray, run: Run, colour: str = "black") -
         ax.contour(across / size, up / size, values, [CLOUD_EDGE], colors=colour, linewidths=0.8)
 
 
-def colour_bar(ax: Axes, mesh: Any, text: str) -> None:
-    """A bar exactly as tall as its panel."""
-    ax.figure.colorbar(mesh, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label=text)
+def colour_bar(ax: Axes, mesh: Any, text: str, **options: Any) -> None:
+    """A bar exactly as tall as its panel, pointed where values lie beyond it."""
+    values, (low, high) = mesh.get_array(), mesh.get_clim()
+    extend = ("neither", "min", "max", "both")[(values.min() < low) + 2 * (values.max() > high)]
+    cax = ax.inset_axes((1.03, 0, 0.035, 1))
+    ax.figure.colorbar(mesh, cax=cax, label=text, extend=extend, **options)

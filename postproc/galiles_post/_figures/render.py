@@ -49,7 +49,7 @@ def cloudscape(ql: Array, spacing: tuple[float, float, float], shape: tuple[int,
         levels = (eye - down * distance) / dz - 0.5
         seen = np.flatnonzero((levels > lowest - 1) & (levels < highest + 1))
         levels = np.clip(levels[seen], 0, len(ql) - 1)
-        y, x = np.array([distance / dy]), side * distance / dx
+        y, x = np.array([distance / dy]), _across(side, distance, far) / dx
         slab = _along(extinction, y, 1)[:, 0]
         covered = np.flatnonzero(_along(slab.max(axis=0), x, 0))
         depth = _along(_along(slab, levels, 0), x[covered], 1)
@@ -62,6 +62,11 @@ def cloudscape(ql: Array, spacing: tuple[float, float, float], shape: tuple[int,
         behind = image[pixels]
         image[pixels] = behind + opacity * (_hazy(colour, distance / far) - behind)
     return np.clip(image, 0, 1)
+
+
+def _across(side: Array, distance: Array | float, far: float) -> Array:
+    """x along a ray. It drifts, or the copies of the domain would line up in avenues."""
+    return (side + 0.4 * distance / far) * distance
 
 
 def _along(values: Array, at: Array, axis: int) -> Array:
@@ -99,7 +104,7 @@ def _backdrop(
     height = (down[sky] / down[0])[:, None, None] ** 0.8
     image[sky] = _HAZE + 0.7 * height * (_ZENITH - _HAZE)
     distance = np.broadcast_to((eye / down[~sky])[:, None], ((~sky).sum(), side.size))
-    points = [distance / spacing[1], side * distance / spacing[2]]
+    points = [distance / spacing[1], _across(side, distance, far) / spacing[2]]
     depth = ndimage.map_coordinates(shadow, points, order=1, mode="grid-wrap")
     darkness = 0.45 * depth / (depth + 2) * np.clip(1 - distance / far, 0, 1)
     image[~sky] = _hazy(_SEA * (1 - darkness[..., None]), 0.6 * distance[..., None] / far)

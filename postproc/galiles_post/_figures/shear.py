@@ -100,7 +100,8 @@ def ekman_layer(scene: Scene) -> Figure | None:
             drawn.append(number)
     hodograph.plot(1, 0, "k+", markersize=8)
     hodograph.set(xlabel="$U/G$, along $G$", ylabel="$V/G$, towards low pressure")
-    inner.set(xscale="log", xlabel="$z^+$", ylabel="$U^+$, $V^+$")
+    rough = "" if layers[0].re_d else " of the equivalent smooth wall"
+    inner.set(xscale="log", xlabel=f"$z^+${rough}", ylabel="$U^+$, $V^+$")
     outer.set(xscale="log", xlabel=r"$z/\delta$", ylabel=r"$U^+ - U^+_\infty$")
     across.set(xscale="log", xlabel=r"$z/\delta$", ylabel=r"$V^+ - V^+_\infty$")
     kappa.set(xlabel=r"$z/\delta$", ylabel=r"$\mathrm{d}\ln z/\mathrm{d}U^+$")

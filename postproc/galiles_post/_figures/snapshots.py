@@ -47,24 +47,28 @@ def bubble(scene: Scene) -> Figure | None:
     times = run.times("fields")
     if not scene.single or not run.case.get("initial.bubble_radius") or times.size == 0:
         return None
-    sections = [cross_grid.section(run, time) for time in _spread(times, 6)]
-    name = next((name for name in ("qt", "thl") if name in sections[0]), None)
+    first = cross_grid.section(run, times[0])
+    name = next((name for name in ("qt", "thl") if name in first), None)
     if name is None:
         return None
+    later = times[1:] if times.size > _MOST_PANELS else times
+    sections = [cross_grid.section(run, time) for time in _spread(later, _MOST_PANELS)]
     shown = quantity(name, run)
-    limits = {"vmin": sections[0][name].min(), "vmax": sections[0][name].max()}
-    limits = {key: shown.factor * value for key, value in limits.items()}
-    width, height = planes.extent(sections[0][name], run)
-    axes = panels(len(sections), 3, (3.6, 0.8 + 2.8 * float(np.clip(height / width, 0.3, 2))))
-    for ax, section in zip(axes, sections, strict=True):
-        cmap = "YlGnBu" if name == "qt" else "inferno"
-        mesh = planes.show(ax, section[name] * shown.factor, run, cmap=cmap, **limits)
+    ambient = first[name].isel(x=0, drop=True).to_numpy()[:, None]
+    excesses = [(section[name] - ambient) * shown.factor for section in sections]
+    limit = max(float(abs(excess).max()) for excess in excesses) or 1.0
+    colours = {"cmap": "BrBG" if name == "qt" else "RdBu_r", "vmin": -limit, "vmax": limit}
+    width, height = planes.extent(first[name], run)
+    axes = panels(len(sections), 3, (3.6, 0.8 + 2.6 * float(np.clip(height / width, 0.3, 2))))
+    for ax, section, excess in zip(axes, sections, excesses, strict=True):
+        mesh = planes.show(ax, excess, run, **colours)
         if "ql" in section:
             planes.outline_cloud(ax, section.ql, run)
         add_title(ax, f"{clock(float(section.time))}, $y$ = {float(section.y):.0f} m")
     figure = figure_of(axes)
-    figure.colorbar(mesh, ax=axes, label=label(shown.label, shown.unit), shrink=0.7)
-    return scene.finish(figure, note="outline: cloud" if "ql" in sections[0] else "")
+    text = label(f"{shown.label} − initial surroundings", shown.unit)
+    figure.colorbar(mesh, ax=axes, label=text, shrink=0.6, aspect=30)
+    return scene.finish(figure, note="outline: cloud" if "ql" in first else "")
 
 
 def require_slices(run: Run) -> None:

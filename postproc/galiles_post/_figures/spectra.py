@@ -10,10 +10,13 @@ from matplotlib.figure import Figure
 
 from .. import cross_grid, wall
 from .._errors import RunError
+from .._noise import Array
+from .._records import Records
 from .shear import in_wall_units
 from .style import GUIDE, Scene, figure_of, label, panels
 
-_FLOOR = 1e-7  # of the peak; empty modes hold round-off, which would stretch the axis
+# Of the peak of kE. Empty modes, and still air aloft, would stretch the axis.
+_FLOOR = 1e-4
 
 
 def spectra(scene: Scene) -> Figure | None:
@@ -36,7 +39,7 @@ def spectra(scene: Scene) -> Figure | None:
             k = pd.Series(table.index.get_level_values("k"), index=table.index)
             # Rings beyond the Nyquist wavenumber are only partly on the grid.
             inside = k <= np.pi * min(run.case[f"grid.n{x}"] / run.case[f"grid.l{x}"] for x in "xy")
-            energy = 0.5 * (table.u + table.v + table.w)
+            energy = 0.5 * (table.u + table.v + table.w) / _ring_filling(run, k.to_numpy())
             curves.append((k[inside], energy[inside], (k * energy)[inside]))
         plain.set(xlabel=label("$k$", "rad m-1"), ylabel=label("kinetic energy $E$", "m3 s-2"))
         premultiplied.set(xlabel=label("$k$", "rad m-1"), ylabel=label("$k E$", "m2 s-2"))
@@ -46,14 +49,19 @@ def spectra(scene: Scene) -> Figure | None:
             style = scene.line(i)
             if scene.single:
                 style = {"color": _height_colour(level, len(heights)), "label": f"{z:.4g} m"}
-            kept = density[z] > _FLOOR * density[z].max()
+            kept = product[z] > _FLOOR * product.max()
+            if not kept.any():
+                continue
             plain.plot(x[z][kept], density[z][kept], **style)
             premultiplied.plot(x[z][kept], product[z][kept], **style)
     if not any(np.size(line.get_xdata()) for line in plain.lines):
         return None
     plain.set(xscale="log", yscale="log")
     premultiplied.set(xscale="log")
-    _slopes(plain, *curves[0][:2], with_production=_has_stress(scene))
+    premultiplied.set_ylim(bottom=0)
+    x, density, product = curves[0]
+    kept = product > _FLOOR * product.max()
+    _slopes(plain, x[kept], density[kept], with_production=_has_stress(scene))
     if scene.single:
         premultiplied.legend(title="height", loc="upper left", bbox_to_anchor=(1, 1))
     return scene.finish(figure_of(axes), "spectra")
@@ -100,6 +108,19 @@ def dispersion(scene: Scene) -> Figure | None:
     speed.set(xlabel=r"$k\,\Delta x$", ylabel=r"dispersion: Re $k'\Delta x$")
     damping.set(xlabel=r"$k\,\Delta x$", ylabel=r"damping: $-$Im $k'\Delta x$")
     return scene.finish(figure_of(axes), note="modified wavenumber of advection by a uniform wind")
+
+
+def _ring_filling(run: Records, k: Array) -> Array:
+    """The modes in each ring over its area. Left in, this would make every spectrum jagged."""
+    case, width = run.case, k.min()
+    kx, ky = (
+        2 * np.pi * np.fft.fftfreq(case[f"grid.n{x}"], case[f"grid.l{x}"] / case[f"grid.n{x}"])
+        for x in "xy"
+    )
+    rings = np.floor(np.hypot(kx, ky[:, None]) / width + (0.5 + 1e-9)).astype(int)
+    modes = np.bincount(rings.ravel())[np.rint(k / width).astype(int)]
+    filling: Array = modes * (2 * np.pi) / (case["grid.lx"] * case["grid.ly"] * k * width)
+    return filling
 
 
 def _has_stress(scene: Scene) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from .. import _case
 from .._averages import slack
@@ -33,6 +34,7 @@ RC: dict[Any, Any] = {
     "axes.formatter.use_mathtext": True,
     "figure.titlesize": 11,
     "figure.constrained_layout.w_pad": 0.1,
+    "figure.constrained_layout.wspace": 0.04,
     "figure.constrained_layout.h_pad": 0.07,
     "legend.frameon": False,
     "legend.fontsize": 9,
@@ -41,6 +43,7 @@ RC: dict[Any, Any] = {
     "pdf.fonttype": 42,
 }
 
+_LETTERS_PER_INCH = 12  # in a title
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -79,12 +82,16 @@ class Scene:
 
     def finish(self, figure: Figure, kind: str | None = None, note: str = "") -> Figure:
         """Add the title, with the window of `kind`, and the legend of runs."""
+        tidy_log_axes(figure)
         parts = [heading(self.first)] if self.single else []
         if kind:
             start, end = self.window(kind)
             size, unit = time_unit(end)
             parts.append(f"mean from {start / size:.3g} to {end / size:.3g} {unit}")
-        title = "; ".join([*parts, note] if note else parts)
+        parts += [note] if note else []
+        title = "; ".join(parts)
+        if self.single and len(title) > _LETTERS_PER_INCH * figure.get_figwidth():
+            title = title.replace("; ", "\n", 1)
         if title:
             figure.suptitle(title, wrap=True)
         if not self.single:
@@ -113,6 +120,17 @@ def figure_of(axes: list[Axes]) -> Figure:
     figure = axes[0].figure
     assert isinstance(figure, Figure)
     return figure
+
+
+def tidy_log_axes(figure: Figure) -> None:
+    """Label a short logarithmic axis at 1, 2 and 5, where the default labels would collide."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if axis.get_scale() == "log":
+            low, high = axis.get_view_interval()
+            axis.set_minor_formatter(NullFormatter())
+            if high < 50 * low:
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter("{x:g}")
 
 
 def add_title(ax: Axes, text: str) -> None:

@@ -47,7 +47,7 @@ def profiles(scene: Scene) -> Figure | None:
         group("wind", "u", "v"),
         *(group("", name) for name in ("thl", "qt", "ql")),
         group("resolved variance", "uu", "vv", "ww"),
-        group("TKE", "tke", "e"),
+        group("TKE", "tke", "e") if "e" in scene.first.units else group("", "tke"),
         group("momentum flux", "uw", "vw"),
         group("heat flux", "wthl", "wthv") if moist else group("", "wthl"),
         *(group("", name) for name in ("wqt", "nu_t", "sgs_coefficient")),
@@ -99,7 +99,7 @@ def budget(scene: Scene) -> Figure | None:
             ax.plot(values, mean.index / size, c=COLOURS[i], ls=DASHES[i % 4], label=term)
     if not ax.lines:
         return None
-    ax.legend(loc="upper right")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     ax.axvline(0, color="0.8", lw=0.8, zorder=0)
     ax.set(xlabel=label("tendency of resolved TKE", "m2 s-3"), ylabel=label("$z$", unit))
     ax.set_ylim(0, _active_top(mean) / size)
@@ -147,6 +147,8 @@ def skewness(scene: Scene) -> Figure | None:
 def _active_top(mean: pd.DataFrame) -> float:
     """A height a little above the turbulence, so that still air does not fill the figure."""
     top = float(mean.index[-1] + mean.thickness.iloc[-1] / 2)
+    if "cloud_fraction" in mean and mean.cloud_fraction.max() > 0:  # gravity waves reach the lid
+        return min(top, 1.4 * float(mean.index[mean.cloud_fraction > 0][-1]))
     if "tke" not in mean or not mean.tke.max() > 0:
         return top
     return min(top, 1.3 * float(mean.index[mean.tke > 0.02 * mean.tke.max()][-1]))
