@@ -1,12 +1,13 @@
 """Run cases on several layouts of ranks within one MPI job, for the tests to compare.
 
-Usage: layouts.py JOBS RESULTS. JOBS is a pickled list of (namelist text, steps), each run on as
-many ranks as its &parallel group names. RESULTS becomes the pickled list of their outcomes.
+Usage: layouts.py JOBS RESULTS. JOBS is a pickled list of (namelist text, steps, calm), each run
+on as many ranks as its &parallel group names. RESULTS becomes the pickled list of their outcomes.
 """
 
 import pickle
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -16,9 +17,17 @@ from galiles import Case
 from support import mpi_python
 
 
-def outcome(case, steps, comm=MPI.COMM_SELF):
-    """Whole fields, statistics and the time after some adaptive steps in a moving frame."""
-    with started(case, cumulus_fields(case), (3.0, -1.0), comm) as core:
+class Run(NamedTuple):
+    case: Case
+    steps: int
+    layout: tuple[int, int]
+    calm: bool = False
+
+
+def outcome(case, steps, calm=False, comm=MPI.COMM_SELF):
+    """Whole fields, statistics and the time after some adaptive steps, of cumulus or a calm."""
+    fields, frame = ({}, (0.0, 0.0)) if calm else (cumulus_fields(case), (3.0, -1.0))
+    with started(case, fields, frame, comm) as core:
         assert core.advance(1e4, steps) == steps
         result = {"time": core.time}
         for name in (*core.names, "nu_t"):
@@ -30,13 +39,13 @@ def outcome(case, steps, comm=MPI.COMM_SELF):
 
 
 def on_layouts(runs, folder, env=None):
-    """Outcomes of {key: (case, steps, (ranks_y, ranks_z))} by key, from one launch."""
+    """Outcomes of {key: Run} by key, from one launch."""
     jobs = [
-        (changed(case, parallel=dict(ranks_y=y, ranks_z=z)).to_text(), steps)
-        for case, steps, (y, z) in runs.values()
+        (changed(case, parallel=dict(ranks_y=y, ranks_z=z)).to_text(), steps, calm)
+        for case, steps, (y, z), calm in runs.values()
     ]
     (folder / "jobs").write_bytes(pickle.dumps(jobs))
-    ranks = max(y * z for _, _, (y, z) in runs.values())
+    ranks = max(y * z for _, _, (y, z), _ in runs.values())
     launch = mpi_python(ranks, Path(__file__), folder / "jobs", folder / "results", env=env)
     assert launch.returncode == 0, launch.stdout[-200:] + launch.stderr[:3000]
     return dict(zip(runs, pickle.loads((folder / "results").read_bytes()), strict=True))
@@ -44,14 +53,14 @@ def on_layouts(runs, folder, env=None):
 
 def main(jobs, results):
     world, outcomes = MPI.COMM_WORLD, []
-    for text, steps in pickle.loads(jobs.read_bytes()):
+    for text, steps, calm in pickle.loads(jobs.read_bytes()):
         case = Case.from_text(text)
         takes_part = world.rank < case.parallel.ranks_y * case.parallel.ranks_z
         comm = world.Split(0 if takes_part else MPI.UNDEFINED)
         if world.rank == 0:
             print(case.numerics, case.sgs.model, case.parallel, flush=True)
         if takes_part:
-            outcomes.append(outcome(case, steps, comm))
+            outcomes.append(outcome(case, steps, calm, comm))
             comm.Free()
     if world.rank == 0:
         results.write_bytes(pickle.dumps(outcomes))

@@ -289,7 +289,7 @@ def test_subgrid_energy_never_goes_negative(scheme, integrator, model):
 @both_cores
 def test_subgrid_energy_grows_from_nothing_to_its_balance_with_the_shear(scheme):
     """0.1 Δ √e S² = 0.93 e^1.5/Δ, with Δ S = 1 m/s, where the walls are not yet felt."""
-    case = make_case(scheme, (4, 4, 32), (4e3, 4e3, 32e3), sgs=dict(model="deardorff"))
+    case = make_case(scheme, (4, 4, 32), (1e3, 16e3, 32e3), sgs=dict(model="deardorff"))
     with started(case, {"v": lambda x, y, z: 1e-3 * (z - 16e3)}) as core:
         e = advance(core, 8e4)["e"]
     assert e[14:18] == pytest.approx(0.1 / 0.93, rel=1e-3)

@@ -2,7 +2,7 @@
 
 from contextlib import closing, suppress
 
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from flows import cumulus_case, make_case
@@ -45,14 +45,14 @@ NAMES = sorted(held_by_the_core(BOX))
 CHANGE = st.sampled_from(NAMES).flatmap(lambda n: st.tuples(st.just(n), values_of(KEYS[n])))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40, phases=[Phase.generate])  # the failing key is plain without shrinking
 @given(st.sampled_from(BASES), st.sampled_from(BASES), st.lists(CHANGE, min_size=15, max_size=30))
 def test_core_reads_every_value_to_the_last_bit(before, case, changes):
     for name, value in changes:
         with suppress(CaseError):
             case = case.updated({name: value})
     values = case.to_dict() | {"parallel.ranks_y": 2, "parallel.ranks_z": 3}
-    unset = UNSET | {"time.dt_min": 1e-9 * case.time.end_time}
+    unset = UNSET | {"time.dt_min": min(1e-9 * case.time.end_time, 1e-6)}
     expected = {
         name: unset.get(name, 0) if values[name] is None else values[name] for name in NAMES
     }

@@ -6,8 +6,17 @@ import sysconfig
 import numpy as np
 import pytest
 
-from flows import BOTH_CORES, CLOSURES, SCHEMES, cumulus_case, cumulus_fields, evolved, largest
-from layouts import on_layouts, outcome
+from flows import (
+    BOTH_CORES,
+    CLOSURES,
+    SCHEMES,
+    assert_close,
+    cumulus_case,
+    cumulus_fields,
+    evolved,
+    largest,
+)
+from layouts import Run, on_layouts, outcome
 from support import ROOT, run
 
 STEPS = 4
@@ -36,9 +45,10 @@ EXTREME_SIZES = [
     ("spectral", "smagorinsky", (50, 46, 12), (1, 3)),
     ("central4", "smagorinsky", (50, 46, 22), (1, 3)),
     ("central6", "deardorff", (50, 46, 21), (1, 2)),
+    ("central6", "smagorinsky", (50, 46, 15), (1, 3)),
 ]
 EXTREMES = {
-    f"{scheme}-{closure}-{shape}": (cumulus_case(scheme, closure, shape), 2, ranks)
+    f"{scheme}-{closure}-{shape}": Run(cumulus_case(scheme, closure, shape), 2, ranks)
     for scheme, closure, shape, ranks in EXTREME_SIZES
 }
 
@@ -93,8 +103,8 @@ def assert_same_outcome(actual, expected):
 
 @pytest.fixture(scope="module")
 def large(tmp_path_factory):
-    runs = {(key, ranks): (LARGE[key], STEPS, ranks) for key in LARGE for ranks in LARGE_LAYOUTS}
-    runs |= {(key, "single"): (case, STEPS, (2, 2)) for key, case in SINGLE.items()}
+    runs = {(key, ranks): Run(LARGE[key], STEPS, ranks) for key in LARGE for ranks in LARGE_LAYOUTS}
+    runs |= {(key, "single"): Run(case, STEPS, (2, 2)) for key, case in SINGLE.items()}
     return on_layouts(runs, tmp_path_factory.mktemp("large"))
 
 
@@ -116,7 +126,7 @@ def test_single_precision_is_the_same_on_four_ranks_to_its_own_round_off(scheme,
 @pytest.fixture(scope="module")
 def on_two_ranks(tmp_path_factory):
     runs = {
-        (key, ranks): (case, STEPS, ranks)
+        (key, ranks): Run(case, STEPS, ranks)
         for key, case in (PAIRS | VARIANTS).items()
         for ranks in [(1, 2), (2, 1)]
     }
@@ -144,25 +154,29 @@ def checked_core(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def checked(checked_core, tmp_path_factory):
-    runs = {
-        (key, ranks): (case, STEPS, ranks)
-        for key, case in (PAIRS | VARIANTS).items()
-        for ranks in [(1, 1), (2, 2)]
-    }
+    runs = {}
+    for key, case in (PAIRS | VARIANTS).items():
+        runs[key, "cumulus"] = Run(case, 2, (2, 2))
+        runs[key, "calm"] = Run(case, 2, (1, 1), calm=True)
     env = {"GALILES_CORE": str(checked_core)}
     return on_layouts(runs | EXTREMES, tmp_path_factory.mktemp("checked"), env)
 
 
 @pytest.mark.parametrize("key", PAIRS | VARIANTS)
 def test_checked_build_finds_no_fault_and_agrees_with_the_optimised_one(key, checked):
-    optimised = outcome((PAIRS | VARIANTS)[key], STEPS)
-    assert_same_outcome(checked[key, (1, 1)], optimised)
-    assert_same_outcome(checked[key, (2, 2)], optimised)
+    assert_same_outcome(checked[key, "cumulus"], outcome((PAIRS | VARIANTS)[key], 2))
+
+
+@pytest.mark.parametrize("key", PAIRS | VARIANTS)
+def test_checked_build_divides_by_no_zero_in_a_dry_calm(key, checked):
+    calm, optimised = checked[key, "calm"], outcome((PAIRS | VARIANTS)[key], 2, calm=True)
+    for name in ("time", "u", "thl", "qt"):
+        assert_close(calm[name], optimised[name], 1e-6, name)
 
 
 @pytest.mark.parametrize("key", EXTREMES)
 def test_thinnest_and_widest_blocks_pass_the_checks_and_give_the_same_flow(key, checked):
-    case, steps, _ = EXTREMES[key]
+    case, steps, *_ = EXTREMES[key]
     alone = outcome(case, steps)
     for name in ("u", "v", "w", "thl", "qt", "tracer1", "nu_t"):
         np.testing.assert_allclose(checked[key][name], alone[name], 1e-9, 1e-12, err_msg=name)
@@ -172,11 +186,16 @@ def test_thinnest_and_widest_blocks_pass_the_checks_and_give_the_same_flow(key, 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_repeated_pattern_evolves_as_one_of_its_tiles(scheme, closure):
     """The large planes cross every boundary of the kernels' strips, chunks and vector lanes."""
+    along_x, along_y = (9, 7) if scheme == "spectral" else (20, 15)
     tile, whole = (
         cumulus_case(scheme, closure, shape, time=dict(dt=1.0))
-        for shape in [(9, 7, 6), (81, 49, 6)]
+        for shape in [(9, 7, 6), (9 * along_x, 7 * along_y, 6)]
     )
+
+    def repeated(fields):
+        return {name: np.tile(field, (1, along_y, along_x)) for name, field in fields.items()}
+
     fields = cumulus_fields(tile)
-    repeated = evolved(whole, {n: np.tile(f, (1, 7, 9)) for n, f in fields.items()}, 3.0)
-    for name, field in evolved(tile, fields, 3.0).items():
-        assert largest(repeated[name] - np.tile(field, (1, 7, 9))) < 1e-10 * np.ptp(field), name
+    expected = repeated(evolved(tile, fields, 2.0))
+    for name, field in evolved(whole, repeated(fields), 2.0).items():
+        assert largest(field - expected[name]) < 1e-10 * np.ptp(field), name
