@@ -3,6 +3,7 @@ sources = files(
   'base/arena.f90', 'base/constants.f90', 'base/fields.f90', 'base/grid.f90', 'base/ledger.f90',
   'base/settings.f90', 'base/timers.f90',
   'parallel/halos.f90', 'parallel/pencils.f90', 'parallel/transposes.f90',
+  'fourier/across_rows.f90',
   'fourier/fftw.f90', 'fourier/filters.f90', 'fourier/padding.f90', 'fourier/transform.f90',
   'physics/forcing.f90', 'physics/similarity.f90', 'physics/thermodynamics.f90',
   'state/closure.f90', 'state/flow.f90', 'state/scheme.f90',

@@ -6,6 +6,7 @@
 !> does not matter to a product.
 module galiles_padding
   use, intrinsic :: iso_c_binding, only: c_loc
+  use galiles_across_rows, only: has_codelet, new_y_transform, y_transform
   use galiles_arena, only: arena
   use galiles_constants, only: dp, pi, wp
   use galiles_fftw, only: complex_batch, fft_batch, to_modes, to_points
@@ -30,7 +31,8 @@ module galiles_padding
     real(wp), allocatable :: wx(:, :), wy(:, :)   !< cosine and sine of the twiddle factors
     real(wp), pointer, contiguous :: by_column(:, :) => null(), by_row(:, :) => null()
     real(wp), pointer, contiguous :: thirds(:, :) => null(), scratch(:, :) => null()
-    type(fft_batch) :: y_forward(3), y_inverse(3), x_forward(2), x_inverse(2)
+    type(y_transform) :: y_forward(3), y_inverse(3)
+    type(fft_batch) :: x_forward(2), x_inverse(2)
     type(row_transpose) :: transpose
   contains
     procedure :: forward, inverse, release
@@ -59,9 +61,8 @@ contains
     t%row_pitch = merge(t%mx, in_odd_lines(t%mx), t%split)
     t%column_pitch = merge(t%columns, t%row_pitch, t%split)
     call memory%take(t%by_column, 2*t%column_pitch*(3*t%m_y + 1) + 2, 1)
-    ! Working in place saves cache, but FFTW does it well only at the lengths of its codelets.
-    t%thirds => t%by_column
-    if (all(t%m_y /= [16, 32, 64, 128])) call memory%take(t%thirds, size(t%by_column), 1)
+    t%thirds => t%by_column   ! working in place saves cache
+    if (.not. has_codelet(t%m_y)) call memory%take(t%thirds, size(t%by_column), 1)
     t%by_row => t%by_column
     if (t%split) then
       call memory%take(t%by_row, 4*t%mx*t%pairs + 2, 1)
@@ -70,11 +71,11 @@ contains
     call memory%take(t%scratch, aligned(6*(t%m_x + 1)*batch), 2)
 
     do i = 1, 3
-      associate (a => t%thirds(third_start(t, i), 1), b => t%by_column(third_start(t, i), 1), &
-          s => [t%column_pitch, 1])
-        t%y_inverse(i) = complex_batch(t%m_y, t%active, to_points, a, s, b, s)
-        t%y_forward(i) = complex_batch(t%m_y, t%active, to_modes, b, s, a, s)
-      end associate
+      n = third_start(t, i)
+      t%y_inverse(i) = new_y_transform(t%m_y, t%active, to_points, t%thirds(n:, 1), &
+        t%column_pitch, t%by_column(n:, 1), t%column_pitch)
+      t%y_forward(i) = new_y_transform(t%m_y, t%active, to_modes, t%by_column(n:, 1), &
+        t%column_pitch, t%thirds(n:, 1), t%column_pitch)
     end do
     do i = 1, 2
       n = 3*merge(batch, modulo(t%pairs, batch), i == 1)

@@ -4,6 +4,7 @@
 !> complex one of half the length and untangled here, at twice the speed of FFTW's real plans.
 module galiles_transform
   use, intrinsic :: iso_c_binding, only: c_loc
+  use galiles_across_rows, only: new_y_transform, y_transform
   use galiles_arena, only: arena
   use galiles_constants, only: dp, pi, wp
   use galiles_fftw, only: complex_batch, fft_batch, real_batch, real_fft_batch, to_modes, to_points
@@ -27,7 +28,7 @@ module galiles_transform
     real(wp), allocatable :: tangle(:, :), untangle(:, :)
     real(wp), pointer, contiguous :: by_column(:, :) => null(), by_row(:, :) => null()
     real(wp), pointer, contiguous :: folded(:, :) => null(), reversed(:, :) => null()
-    type(fft_batch) :: y_forward, y_inverse
+    type(y_transform) :: y_forward, y_inverse
     type(fft_batch) :: x_forward(2), x_inverse(2)   !< a full batch of rows, and the rest
     type(real_fft_batch) :: x_odd
     type(row_transpose) :: transpose
@@ -41,6 +42,7 @@ contains
     type(pencils), intent(in), target :: ranks
     type(arena), intent(inout) :: memory
     integer, intent(in) :: nx, ny
+    real(wp), allocatable :: like_modes(:)
     real(dp) :: c(nx/2), s(nx/2)
     integer :: i, j, h, rows
 
@@ -68,9 +70,12 @@ contains
     call memory%take(t%folded, aligned(nx + 2), batch)
     call memory%take(t%reversed, aligned(nx + 2), batch)
 
-    associate (a => t%by_column(1, 1), b => t%folded(1, 1), work => [t%column_pitch, 1])
-      t%y_forward = complex_batch(ny, t%columns, to_modes, a, work, b, [t%columns, 1])
-      t%y_inverse = complex_batch(ny, t%columns, to_points, b, [t%columns, 1], a, work)
+    allocate (like_modes(2*t%modes))
+    t%y_forward = new_y_transform(ny, t%columns, to_modes, t%by_column, t%column_pitch, &
+      like_modes, t%columns)
+    t%y_inverse = new_y_transform(ny, t%columns, to_points, like_modes, t%columns, t%by_column, &
+      t%column_pitch)
+    associate (a => t%by_column(1, 1), b => t%folded(1, 1))
       if (modulo(nx, 2) == 1) then
         t%x_odd = real_batch(nx, t%rows, a, b)
         return
