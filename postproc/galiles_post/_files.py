@@ -1,4 +1,7 @@
-"""Reading the netCDF files of a run folder, which the model may be writing."""
+"""Reading the netCDF files of a run folder, which the model may be writing.
+
+Paths are made absolute, because the libraries would strip a leading blank and expand a tilde.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +32,7 @@ INTERVAL_KEYS = {
 def record_times(path: Path) -> Array:
     """The times of the complete records in a file."""
     try:
-        with netCDF4.Dataset(path) as file:
+        with netCDF4.Dataset(path.absolute()) as file:
             file.set_auto_mask(False)
             version = getattr(file, "format_version", None)
             time = file["time"][:] if "time" in file.variables else None
@@ -54,7 +57,7 @@ def open_lazily(path: Path) -> xr.Dataset:
     """The complete records of a file; values are read when they are used."""
     count = record_times(path).size
     whole = xr.open_dataset(
-        path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
+        path.absolute(), engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
     )
     data = whole.isel(time=slice(count))
     data.set_close(whole.close)

@@ -97,6 +97,14 @@ def test_the_kinds_of_output_agree_over_the_ground(cloudy):
     assert spectrum.sum() * spectrum.index[1] == pytest.approx(variance)
 
 
+@pytest.mark.parametrize("name", [" x", "~", "größe 雲", "#mode=zarr [x]?", "back\\slash"])
+def test_a_folder_of_any_name_can_be_read(name, cloudy, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / name).symlink_to(cloudy.path)
+    run = post.open_run(name)
+    assert run.series.equals(cloudy.series) and run.fields(mapping="grid").thl.min() > 290
+
+
 def test_a_run_with_little_output_draws_what_it_has(tmp_path):
     quiet = {f"output.{kind}_interval": 0.0 for kind in ("field", "slice", "spectra", "tower")}
     run = simulate(tmp_path / "run", quiet | {"output.variables": ("u", "vtke")})
