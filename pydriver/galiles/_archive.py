@@ -29,6 +29,7 @@ class Archive:
         # Absolute, so that a script may change its working folder during the run.
         self._folder = None if path is None else RunFolder(path.absolute())
         self._stable: Path | None = None  # the newest checkpoint that followed a stable step
+        self._unstable_since = False
 
     def _on_root(self, action: Callable[[RunFolder], None]) -> None:
         if (folder := self._folder) is not None:
@@ -60,18 +61,25 @@ class Archive:
         cfl = core.small_state()["cfl"][0]
         if core.case.time.dt is None or cfl <= courant_limit(core.case):
             self._stable = path
+        self._unstable_since = self._stable != path
 
         def tidy(folder: RunFolder) -> None:
             folder.prune(core.case.output.keep_checkpoints, self._stable)
             folder.write_case(core.case)
             folder.log(f"t = {core.time:.10g} s: wrote {path.name}")
-            if self._stable != path:
+            if self._unstable_since:
                 folder.log(
                     f"warning: time.dt gives a Courant number of {cfl:.3g}, which is unstable"
                 )
 
         self._on_root(tidy)
         return path
+
+    def advice(self) -> str:
+        """For a blow-up, if the newest checkpoint is not the one to go back to. Local."""
+        if self._stable is None or not self._unstable_since:
+            return ""
+        return f" The last one before the step became unstable is {self._stable.name}."
 
     def write_case(self, case: Case) -> None:
         self._on_root(lambda folder: folder.write_case(case))

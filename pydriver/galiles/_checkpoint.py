@@ -28,22 +28,23 @@ from numpy.typing import NDArray
 from galiles import __version__
 from galiles._errors import BlowUp, CaseError
 from galiles._mpi import MPI, on_all
-from galiles._output import netcdf
+from galiles._output import catalogue, netcdf
+from galiles._output.layout import global_attributes
 from galiles._output.ranks import gather_level, on_root
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
+    from galiles._case import Case
     from galiles._core import Core
 
 FORMAT_VERSION = 1
 Arrays = dict[str, NDArray[np.float64]]
 
 _WORD = np.dtype(">i8")
-_HEADER_BYTES_PER_VARIABLE = 256
-_ENTRY_BYTES = (
-    48  # of a plain vector, after its name: rank, dimension, attributes, type, size, start
-)
+_HEADER_BYTES_PER_VARIABLE = 384
+_CHECKSUMS = "CRC-32 of each level, and of the header."  # netCDF pads no multiple of four bytes
+_ENTRY_BYTES = 20  # of a variable, after its last attribute: type, size and start
 
 
 class Damaged(OSError):
@@ -119,13 +120,12 @@ def _write_header(
         netcdf.closing(netcdf.open_file(path, "w", format="NETCDF3_64BIT_DATA")) as file,
     ):
         file.setncatts(
-            {
+            global_attributes(core.case, "checkpoint")
+            | {
                 "title": "galiles checkpoint",
                 "comment": "The core's own state: wind relative to the grid, thl less theta0, "
                 "and Fourier coefficients if the scheme is spectral. Only a restart can use it.",
                 "format_version": np.int32(FORMAT_VERSION),
-                "galiles_version": __version__,
-                "namelist": core.case.to_text(),
                 "requested_namelist": requested,
                 "step": np.int64(core.step),
                 "frame": np.array(core.frame),
@@ -144,11 +144,14 @@ def _write_header(
                 size = _dimension(file, "n", max(len(values), 1))  # length 0 would mean unlimited
                 variable = file.createVariable(f"{part}_{name}", "f8", (size,))
                 variable.setncatts({"part": part, "length": len(values)})
+                variable.long_name = f"{name} in the state of the {part}"
                 variable[: len(values)] = values
         for name, array in stored.items():
             axes = tuple(map(partial(_dimension, file), "zyx", array.shape))
-            file.createVariable(name, array.dtype, axes)
-        file.createVariable("checksums", "i8", (_dimension(file, "n", words),))[words - 1] = 0
+            file.createVariable(name, array.dtype, axes).setncatts(_described(name, core.case))
+        checksums = file.createVariable("checksums", "i8", (_dimension(file, "n", words),))
+        checksums.long_name = _CHECKSUMS
+        checksums[words - 1] = 0
     layout = {name: (tuple(array.shape), np.dtype(array.dtype)) for name, array in stored.items()}
     data_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in layout.values())
     start = _start_of_checksums(path)
@@ -156,9 +159,21 @@ def _write_header(
     return _placements(start - data_bytes, layout)
 
 
+def _described(name: str, case: Case) -> dict[str, str]:
+    fields = {field.name: field for field in catalogue.applying(catalogue.FIELDS, case)}
+    if (field := fields.get(name.removeprefix("previous_"))) is None:
+        return {"long_name": f"{name} in the state of the closure"}
+    if name != field.name:
+        unit, text = catalogue.times(field.unit, "s-1"), f"previous tendency of {field.name}"
+    else:
+        unit, text = field.unit, f"{field.long_name}, as the core holds it"
+    temperature = {"units_metadata": "temperature: difference"} if "K" in unit else {}
+    return {"units": unit, "long_name": text, **temperature}
+
+
 def _start_of_checksums(path: Path) -> int:
     """Read from their entry in the header, since netCDF has no call that tells it."""
-    entry, header = (9).to_bytes(8) + b"checksums\0\0\0", b""
+    entry, header = len(_CHECKSUMS).to_bytes(8) + _CHECKSUMS.encode(), b""
     with path.open("rb") as file:
         while len(rest := header.partition(entry)[2]) < _ENTRY_BYTES:
             if not (more := file.read(len(header) + 2**14)):

@@ -11,7 +11,7 @@ from typing import Any
 
 from galiles._case import Case
 from galiles._case.problems import printable
-from galiles._changes import check_restart, differences
+from galiles._changes import changed_keys, check_restart, differences
 from galiles._checkpoint import Checkpoint, Damaged, open_verified
 from galiles._errors import CaseError
 from galiles._folder import (
@@ -44,6 +44,13 @@ def home_of(source: Path) -> Path | None:
     """The run folder that `source` is, or that it is a checkpoint in."""
     if not source.is_file():
         return source
+    with source.open("rb") as file:
+        head = file.read(2**16)
+    if not source.name.startswith("checkpoint_") and b"galiles checkpoint" not in head:
+        raise CaseError(
+            f"{printable(str(source))} is not a checkpoint. Give a run folder or a file from its "
+            f"{CHECKPOINTS}/; to start a namelist, use `galiles run`."
+        )
     folder = source.parent if source.parent.name else source.resolve().parent
     superseded = "superseded" in (parent.name for parent in folder.resolve().parents[1:2])
     return folder.parent if folder.name == CHECKPOINTS and not superseded else None
@@ -51,8 +58,24 @@ def home_of(source: Path) -> Path | None:
 
 def restarting(source: Path, changes: Mapping[str, Any], comm: MPI.Comm) -> Origin:
     """Continue a run folder or a checkpoint, with some keys changed."""
-    origin = _newest_sound(source, comm)
-    return _changed(origin, changes, comm)
+    origin = _changed(_newest_sound(source, comm), changes, comm)
+    notes = on_root(comm, partial(_ignored_edits, source, origin))
+    return replace(origin, notes=origin.notes + _warned(notes, comm))
+
+
+def _ignored_edits(folder: Path, origin: Origin) -> list[str]:
+    """A warning if the folder's namelist, which is only a record, asks for something else."""
+    if origin.saved is None or origin.notes or not (file := folder / CASE_FILE).is_file():
+        return []
+    remedy = "A restart follows the checkpoint, and rewrites this file: give changes with --set."
+    try:
+        recorded = Case.load(file)
+    except CaseError as error:
+        return [f"{error} {remedy}"]
+    values, applied = recorded.to_dict(), origin.case.to_dict()
+    keys = [key for key in changed_keys(origin.saved, recorded) if values[key] != applied[key]]
+    edits = ", ".join(f"{key} = {values[key]}" for key in keys)
+    return [f"{printable(str(file))} has {edits}, unlike the checkpoint. {remedy}"] if keys else []
 
 
 def resuming(case: Case, folder: Path, comm: MPI.Comm) -> Origin:
@@ -90,7 +113,8 @@ def _newest_sound(source: Path, comm: MPI.Comm) -> Origin:
             continue
         notes = [f"{fault}. Using {path.name} instead." for fault in faults]
         saved, requested = (
-            Case.from_text(text, str(path)) for text in (checkpoint.namelist, checkpoint.requested)
+            Case.from_text(text, f"the namelist in {path}")
+            for text in (checkpoint.namelist, checkpoint.requested)
         )
         return Origin(saved, requested, checkpoint, saved, _warned(notes, comm))
     if faults:
@@ -108,14 +132,7 @@ def _candidates(source: Path) -> list[Path]:
     check_name(source)
     name = printable(str(source))
     if source.is_file():
-        with source.open("rb") as file:
-            named_so = source.name.startswith("checkpoint_")
-            if not named_so and b"galiles checkpoint" not in file.read(2**16):
-                raise CaseError(
-                    f"{name} is not a checkpoint. Give a run folder or a file from its "
-                    f"{CHECKPOINTS}/; to start a namelist, use `galiles run`."
-                )
-        home = home_of(source)
+        home, named_so = home_of(source), source.name.startswith("checkpoint_")
         older = [p for p in checkpoints_in(home) if p.name < source.name] if home else []
         return [*(older if named_so else []), source]
     if member_folder(source, 0).is_dir():

@@ -189,7 +189,9 @@ class Run:
                 if until is None:
                     self._save_if_wanted()
             except (BlowUp, OSError) as error:
-                self.blown_up = error if isinstance(error, BlowUp) else None
+                if isinstance(error, BlowUp):
+                    self.blown_up = error
+                    error.args = (f"{error}{self.archive.advice()}",)
                 self.archive.log_failure(error)
                 raise
 
@@ -218,7 +220,7 @@ class Run:
 
             end = goal() if math.isfinite(goal()) else max(self.case.time.end_time, core.time)
             display.draw(meter, core.time, core.step, end)
-            if meter.line_is_due(pace.elapsed):
+            if meter.line_is_due(pace.elapsed) and (unfinished() or until is not None):
                 self._report(meter.line(core.time, core.step, end), display)
             reason = pace.reason_to_stop(self.case.time.wall_limit)
             if reason and not same_time(core.time, self.case.time.end_time):

@@ -83,10 +83,10 @@ def snapshot(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def assert_same_bits(ours, theirs):
+def assert_same_bits(ours, theirs, label=""):
     assert ours.keys() == theirs.keys()
     for name in ours:
-        np.testing.assert_array_equal(ours[name], theirs[name], err_msg=name)
+        np.testing.assert_array_equal(ours[name], theirs[name], err_msg=f"{label} {name}")
 
 
 def assert_same_run(folder, unbroken):

@@ -42,6 +42,8 @@ def test_a_checkpoint_is_netcdf_with_the_fields_under_their_names(tmp_path):
         np.testing.assert_array_equal(contents(newest)[name], fields[name])
     with netCDF4.Dataset(newest) as file:
         assert file.format_version == 1
+        assert file.Conventions.startswith("CF") and file["qt"].units == "kg kg-1"
+        assert all(variable.long_name for variable in file.variables.values())
         assert file.namelist == (tmp_path / "case.nml").read_text()
 
 
@@ -114,7 +116,7 @@ def test_a_lone_checkpoint_needs_a_folder(finished, tmp_path):
     with Simulation.restart(lone, folder=tmp_path / "new") as sim:
         assert sim.time == 100.0
     with pytest.raises(CaseError, match="not a checkpoint"):
-        Simulation.restart(finished / "series.nc", folder=tmp_path / "other")
+        Simulation.restart(finished / "series.nc")
 
 
 def test_checkpoints_are_streamed_by_level(tmp_path):

@@ -41,8 +41,9 @@ def test_checkpoints_of_a_growing_instability_do_not_displace_the_last_good_one(
         "time": dict(dt=40.0, dt_max=None, end_time=1e5),
         "output": dict(series_interval=0, profile_interval=0, checkpoint_interval=40.0),
     }
-    with Simulation.restart(tmp_path, changes) as sim, pytest.raises(BlowUp):
+    with Simulation.restart(tmp_path, changes) as sim, pytest.raises(BlowUp) as blow_up:
         sim.run()
+    assert f"unstable is {checkpoints(tmp_path)[0].name}" in str(blow_up.value)
     winds = [np.abs(contents(path)["u"]).max() for path in checkpoints(tmp_path)]
     assert checkpoints(tmp_path)[0].name >= good.name
     assert len(winds) == 3 and winds[0] < 10 < winds[-1]

@@ -12,7 +12,8 @@ from driver_support import (
     run_through,
     small_case,
 )
-from galiles import Simulation
+from galiles import Case, Simulation
+from galiles._case.catalogue import BASE_CASES
 
 SCHEMES = ("spectral", "central2", "central4", "central6", "upwind5")
 CLOSURES = ("none", "smagorinsky", "dynamic", "lagrangian", "deardorff", "heinz")
@@ -57,6 +58,19 @@ def test_split_between_events_and_inside_a_window(tmp_path, numerics, closure, m
         sim.run()
         assert_same_bits(fields_of(sim), unbroken)
     assert_same_run(tmp_path / "split", tmp_path / "unbroken")
+
+
+@pytest.mark.parametrize("name", BASE_CASES)
+def test_every_base_case_runs_and_splits(tmp_path, name):
+    case = Case.load(name).updated({"grid.nx": 8, "grid.ny": 6})
+    with Simulation(case) as sim:
+        sim.advance(steps=6)
+        unbroken = fields_of(sim)
+    with Simulation(case, tmp_path) as sim:
+        sim.advance(steps=3)
+    with Simulation.restart(tmp_path) as sim:
+        sim.advance(steps=3)
+        assert_same_bits(fields_of(sim), unbroken)
 
 
 ALL_OUTPUT = dict(

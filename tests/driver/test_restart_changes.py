@@ -112,6 +112,13 @@ def test_changes_are_in_the_folder_before_the_first_step(tmp_path):
         assert sim.case.time.end_time == 500.0
 
 
+def test_an_edit_of_the_folders_namelist_is_not_dropped_silently(tmp_path):
+    run_through(small_case(), tmp_path)
+    small_case(surface=dict(z0=0.5), time=dict(end_time=500.0)).write(tmp_path / "case.nml")
+    with pytest.warns(RuntimeWarning, match=r"case\.nml has surface\.z0 = 0\.5.*--set"):
+        Simulation.restart(tmp_path, {"time.end_time": 500.0}).close()
+
+
 def test_resume_applies_edits_of_the_case_and_keeps_steered_values(tmp_path):
     with Simulation(small_case(), tmp_path, resume=True) as sim:
         assert sim.time == 0

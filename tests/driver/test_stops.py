@@ -1,5 +1,6 @@
 """Signals, the wall limit and SIGKILL, on real jobs."""
 
+import fcntl
 import os
 import signal
 import time
@@ -69,7 +70,7 @@ def test_signals_to_the_command_stop_all_its_ranks(tmp_path):
     sending = [(signal.SIGTERM, os.kill), (signal.SIGINT, os.killpg), (signal.SIGUSR1, os.kill)]
     for jobs, (number, send) in enumerate(sending, 1):
         with job("run", file, "-o", folder, "-n", 2, "--resume") as process:
-            wait_for(logged(folder, "1 x 2 ranks", jobs), process)
+            wait_for(logged(folder, "ranks, from", jobs), process)
             send(process.pid, number)
             _, error = process.communicate(timeout=120)
         assert process.returncode == 75
@@ -113,16 +114,13 @@ def test_after_sigkill_at_any_moment_a_restart_ends_with_the_same_bits(tmp_path,
     output = dict(series_interval=5.0, profile_interval=20.0, checkpoint_interval=15.0)
     file = case_file(
         tmp_path,
-        time=dict(end_time=900.0),
+        time=dict(end_time=1e7),
         numerics=dict(integrator="ab2"),
         frame=dict(mode="adaptive", interval=100.0),
         output=dict(output, field_interval=25.0),
     )
     folder, unbroken = tmp_path / "killed", tmp_path / "unbroken"
-    assert galiles_cli("run", file, "-o", unbroken, "-n", ranks).returncode == 0
-    expected = contents(unbroken / "series.nc")
-
-    command, random = ("run", file, "-o", folder), np.random.default_rng(ranks)
+    command, random, left = ("run", file, "-o", folder), np.random.default_rng(ranks), []
     for kill in range(kills):
         log = folder / "run.log"
         enough = (log.read_text().count("wrote") if kill else 0) + kill
@@ -133,13 +131,18 @@ def test_after_sigkill_at_any_moment_a_restart_ends_with_the_same_bits(tmp_path,
             process.kill()
             process.communicate(timeout=120)
         assert process.returncode == -signal.SIGKILL
+        with log.open() as lock:  # ranks outlive their launcher by a second
+            fcntl.flock(lock, fcntl.LOCK_EX)
         if kill:
-            series = contents(folder / "series.nc")
-            count = len(series["time"])
-            np.testing.assert_array_equal(series["time"], expected["time"][:count])
-            np.testing.assert_array_equal(series["vtke"], expected["vtke"][:count])
-            assert count < len(expected["time"])
+            left.append(contents(folder / "series.nc"))
         command = ("restart", folder)
-    result = galiles_cli(*command, "-n", ranks)
-    assert result.returncode == 0, result.stderr
+
+    end = ("--set", f"time.end_time={left[-1]['time'].max() + 100}")
+    for words in (command, ("run", file, "-o", unbroken)):
+        result = galiles_cli(*words, *end, "-n", ranks)
+        assert result.returncode == 0, result.stderr
     assert_same_run(folder, unbroken)
+    expected = contents(unbroken / "series.nc")
+    for series in left:
+        for name in ("time", "vtke"):
+            np.testing.assert_array_equal(series[name], expected[name][: len(series[name])])

@@ -72,8 +72,11 @@ def _group(name: str, lines: Callable[[str, Key], list[str]]) -> str:
 
 
 def _assignment(short: str, value: object) -> list[str]:
+    text = f"{short} = {spelled(value)}"
+    if len(text) + 2 <= _WIDTH:
+        return [f"  {text}"]
     return textwrap.wrap(
-        f"{short} = {spelled(value)}",
+        text,
         _WIDTH,
         initial_indent="  ",
         subsequent_indent=" " * (len(short) + 5),
