@@ -143,7 +143,7 @@ def test_runs_of_every_format_version_are_kept():
 def test_a_run_of_an_earlier_release_opens_and_continues(kept, tmp_path):
     folder = shutil.copytree(kept, tmp_path / "run")
     assert galiles_post.open_run(folder).series.index.tolist() == [0, 20, 40, 60, 80]
-    (written,) = sorted(folder.glob("fields/*.nc"))
+    written = max(folder.glob("fields/*.nc"))
     with Simulation.restart(folder, {"time.end_time": 120.0}) as sim:
         assert sim.time == 80.0
         for name in sim.field_names:
@@ -151,3 +151,4 @@ def test_a_run_of_an_earlier_release_opens_and_continues(kept, tmp_path):
         sim.run()
     assert galiles_post.open_run(folder).series.index.tolist() == list(range(0, 121, 20))
     assert contents(folder / "profiles.nc")["samples"].tolist() == [1, 6, 6]
+    assert not (folder / "superseded").exists()

@@ -152,6 +152,22 @@ def test_objects_that_are_no_number_are_refused(value):
         Case.from_dict(BOX | {"grid.nx": value})
 
 
+@pytest.mark.parametrize(
+    ("scheme", "gentle", "abrupt"), [("central4", 6.64, 6.65), ("central6", 4.0, 6.65)]
+)
+def test_a_jump_in_the_levels_that_a_wide_stencil_cannot_follow_is_refused(scheme, gentle, abrupt):
+    """A face 1 m below a jump from 1 to j m has, for central4, a cell of (418 - 34 j) / 384 m."""
+
+    def stepped(thickness, name):
+        faces = np.cumsum([0.0, *[1.0] * 5, *[thickness] * 5])
+        return box({"grid.z_faces": faces, "numerics.scheme": name})
+
+    stepped(gentle, scheme)
+    stepped(1000.0, "central2")
+    with pytest.raises(CaseError, match=f"z_faces: near z = [45] m .*abruptly for {scheme}"):
+        stepped(abrupt, scheme)
+
+
 def test_a_change_is_not_blamed_on_a_line_of_the_file():
     case = Case.from_text(CLEAN, "mine.nml")
     with pytest.raises(CaseError, match=r"^time\.cfl"):
