@@ -25,13 +25,15 @@ _RK3_LIMITS = {
     "upwind5": 1.43,
 }
 _AB2_LIMIT = 0.5
+# Of the differences and means over 1, 3 and 5 cells.
+_WIDE_WEIGHTS = {"central4": (9 / 8, -1 / 8), "central6": (150 / 128, -25 / 128, 3 / 128)}
 _ADIABATIC_LAPSE_RATE = 9.81 / 1005.0  # K/m
 
 
 def check(case: Case) -> None:
     """Raise the first `Problem` of a case whose keys are each valid alone."""
     for condition in (
-        *(_tables, _vertical_keys, _faces, _step, _fluid, _wall_law, _surface_scalars),
+        *(_tables, _vertical_keys, _faces, _metric, _step, _fluid, _wall_law, _surface_scalars),
         *(_top, _rotation, _start, _positions, _intervals, _variables),
     ):
         condition(case)
@@ -103,6 +105,28 @@ def _faces(case: Case) -> None:
         raise Problem(cause, "Lower it, or add dz_max", "grid.stretch_factor")
     if np.diff(faces).min() < 1e-20:
         raise Problem("two faces all but coincide", "Move them apart", "grid.z_faces")
+
+
+def _metric(case: Case) -> None:
+    """A wide stencil's own cell thickness undershoots next to a jump, even to below zero."""
+    scheme, faces = case.numerics.scheme, _grid.faces(case)
+    if scheme not in _WIDE_WEIGHTS:
+        return
+    difference, mean = np.zeros(5), np.zeros(6)
+    for reach, weight in enumerate(_WIDE_WEIGHTS[scheme]):
+        difference[2 - reach : 3 + reach] += weight / (2 * reach + 1)
+        mean[[2 - reach, 3 + reach]] += weight / 2
+    cells = np.pad(np.diff(faces), 5, "symmetric")
+    seen, cells = np.convolve(cells, difference, "valid"), cells[4:-4]
+    at_faces = np.convolve(seen, mean, "valid") / (0.5 * (cells[:-1] + cells[1:]))
+    ratio = np.minimum(at_faces, np.append(seen[3:-3] / cells[1:-1], 1.0))
+    if ratio.min() < 0.5:
+        raise Problem(
+            f"near z = {faces[ratio.argmin()]:g} m the cells change too abruptly for {scheme}, "
+            "whose stencil would see less than half their thickness",
+            "Stretch more gently, or choose central2, upwind5 or spectral",
+            *(_height_key(case), "numerics.scheme"),
+        )
 
 
 def courant_limit(case: Case) -> float:
