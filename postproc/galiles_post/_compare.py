@@ -102,7 +102,10 @@ def format_comparison(table: pd.DataFrame) -> str:
             change = with_error(row["difference"], row["noise"], factor)
             if np.isfinite(row["percent"]):
                 change += f" ({round(row['percent'], 1) + 0.0:+.1f} %)"
-            rows.append(("", row["run"], mean, change, _verdict(row["p_value"])))
+            same = row["difference"] == 0 and not row["noise"] > 0
+            rows.append(
+                ("", row["run"], mean, change, "equal" if same else _verdict(row["p_value"]))
+            )
     window = table.attrs.get("window")
     lines = ["Means from {:g} to {:g} s".format(*window)] if window else []
     lines += [

@@ -137,6 +137,20 @@ def test_the_mixed_layer_ends_below_the_cumulus(flux, face):
     assert _mixed_layer_top(np.array(flux)) == face
 
 
+@pytest.mark.parametrize("scheme", ["central4", "spectral"])
+def test_single_precision_loses_little_of_any_profile(scheme, tmp_path):
+    case = cloudy({"numerics.scheme": scheme, "time.end_time": 6.0})
+    single, double = (
+        read(run(case.updated({"numerics.precision": name}), tmp_path / name) / "profiles.nc")
+        for name in ("single", "double")
+    )
+    for name, records in double.items():
+        # The residual is a small difference of the other terms.
+        like = double["tke_storage"] if name == "tke_residual" else records
+        scale = np.nanmax(like[-1]) - np.nanmin(like[-1])
+        np.testing.assert_allclose(single[name][-1], records[-1], 1e-6, 1e-3 * scale, err_msg=name)
+
+
 def test_a_clear_sky_has_no_cloud_base_and_no_means_in_cloud(tmp_path):
     folder = run(cloudy({"initial.qt": 0.005, "time.end_time": 6.0}), tmp_path / "run")
     series, profiles = read(folder / "series.nc"), read(folder / "profiles.nc")

@@ -9,6 +9,7 @@ from PIL import Image
 import galiles
 import galiles_post as post
 from galiles_post._figures import FIGURES
+from galiles_post._figures.clouds import _centred_on_cloud
 from galiles_post._figures.render import cloudscape
 from galiles_post._figures.style import Scene
 from synthetic_runs import log_layer
@@ -113,6 +114,20 @@ def test_a_run_with_little_output_draws_what_it_has(tmp_path):
     with pytest.raises(post.RunError, match="nothing to animate"):
         post.plot(run, animate=True)
     assert not (run.path / "figures").exists()
+
+
+def test_a_title_gives_the_time_that_its_records_cover(cloudy):
+    # The profile record at 120 s is the mean since 60 s; spectra are taken every 120 s.
+    scene = Scene([cloudy], 100.0, 230.0)
+    assert FIGURES["budget"](scene).get_suptitle().endswith("mean from 60 to 180 s")
+    assert FIGURES["spectra"](scene).get_suptitle().endswith("$t$ = 120 s")
+
+
+def test_the_portrait_is_cut_through_the_cloud_wherever_that_is(cloudy):
+    fields = cloudy.fields(mapping="grid").load()
+    centred = _centred_on_cloud(fields)
+    assert centred.ql.sum("z")[5, 6] > 0.5 * centred.ql.sum("z").max()
+    assert _centred_on_cloud(fields.roll(x=5, x_face=5, y=3, y_face=3)).identical(centred)
 
 
 def test_a_comparison_overlays_the_runs_on_labelled_axes(tmp_path):

@@ -69,7 +69,7 @@ def test_compare_tells_a_shift_from_noise_even_under_a_common_trend(tmp_path):
     assert row.difference == pytest.approx(3, abs=3 * row.noise)
     assert row.noise < 1 < row.error
     text = post.format_comparison(table)
-    assert (text.count("EXCEEDS the noise"), text.count("within the noise")) == (1, 2)
+    assert [text.count(v) for v in ("EXCEEDS the noise", "within the noise", "equal")] == [1, 1, 1]
     assert "1800 to 3600 s" in text
 
 

@@ -15,6 +15,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from .. import _case
 from .._averages import slack
 from .._compare import labels
+from .._ensemble import members_of
 from .._quantities import VARIABLES, Quantity
 from .._records import Records
 
@@ -75,6 +76,12 @@ class Scene:
             start = min(start, float(times[times <= end + slack(end)][-1]))
         return start, end
 
+    def _covered(self, kind: str) -> tuple[float, float]:
+        """The time that the first run's records in the window stand for."""
+        data, _ = members_of(self.first)[0]._window(kind, *self.window(kind))
+        times = data.get("time_bounds", data.time)
+        return float(times.min()), float(times.max())
+
     def line(self, run: int, part: int = 0) -> dict[str, Any]:
         """Colour tells runs apart, or a single run's curves; dashes always tell curves apart."""
         colour = COLOURS[(part if self.single else run) % len(COLOURS)]
@@ -85,9 +92,10 @@ class Scene:
         tidy_log_axes(figure)
         parts = [heading(self.first)] if self.single else []
         if kind:
-            start, end = self.window(kind)
+            start, end = self._covered(kind)
             size, unit = time_unit(end)
-            parts.append(f"mean from {start / size:.3g} to {end / size:.3g} {unit}")
+            span = f"mean from {start / size:.3g} to {end / size:.3g} {unit}"
+            parts.append(span if end > start else clock(end))
         parts += [note] if note else []
         title = "; ".join(parts)
         if self.single and len(title) > _LETTERS_PER_INCH * figure.get_figwidth():

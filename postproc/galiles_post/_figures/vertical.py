@@ -197,7 +197,8 @@ def _draw(scene: Scene, layout: list[_Panel], columns: int = 5) -> Figure | None
                     )
         _dress(ax, axis, unit, legend=list(curves.values()) != [axis.label])
     axes[0].set_ylim(0, top / size)
-    return scene.finish(figure_of(axes), "profiles", "bands: ±1 standard error")
+    has_bands = any(sides[1][1].notna().to_numpy().any() for sides in tables)
+    return scene.finish(figure_of(axes), "profiles", "bands: ±1 standard error" * has_bands)
 
 
 def _dress(ax: Axes, axis: Quantity, height_unit: str, legend: bool) -> None:
