@@ -46,9 +46,9 @@ def spectra(scene: Scene) -> Figure | None:
     for i, (x, density, product) in enumerate(curves):
         heights = x.index.unique("z")
         for level, z in enumerate(heights):
-            style = scene.line(i)
+            style = scene.line(i, level) | {"label": f"{z:.4g} m" if i == 0 else None}
             if scene.single:
-                style = {"color": _height_colour(level, len(heights)), "label": f"{z:.4g} m"}
+                style |= {"color": _height_colour(level, len(heights)), "linestyle": "-"}
             kept = product[z] > _FLOOR * product.max()
             if not kept.any():
                 continue
@@ -62,7 +62,7 @@ def spectra(scene: Scene) -> Figure | None:
     x, density, product = curves[0]
     kept = product > _FLOOR * product.max()
     _slopes(plain, x[kept], density[kept], with_production=_has_stress(scene))
-    if scene.single:
+    if premultiplied.get_legend_handles_labels()[0]:
         premultiplied.legend(title="height", loc="upper left", bbox_to_anchor=(1, 1))
     return scene.finish(figure_of(axes), "spectra")
 
