@@ -46,7 +46,8 @@ def spectra(scene: Scene) -> Figure | None:
     for i, (x, density, product) in enumerate(curves):
         heights = x.index.unique("z")
         for level, z in enumerate(heights):
-            style = scene.line(i, level) | {"label": f"{z:.4g} m" if i == 0 else None}
+            style = scene.line(i, level)
+            style["label"] = f"{z:.4g} m" if i == 0 else None
             if scene.single:
                 style |= {"color": _height_colour(level, len(heights)), "linestyle": "-"}
             kept = product[z] > _FLOOR * product.max()
