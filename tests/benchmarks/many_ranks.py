@@ -10,7 +10,11 @@ from typing import NamedTuple
 
 from launch import Failure, execute, grid, neutral, rico
 
-LAYOUTS = {16: [(1, 16), (2, 8), (4, 4), (8, 2), (16, 1)], 64: [(4, 16), (8, 8), (16, 4)]}
+LAYOUTS = {
+    8: [(1, 8), (2, 4), (4, 2), (8, 1)],
+    16: [(1, 16), (2, 8), (4, 4), (8, 2), (16, 1)],
+    64: [(4, 16), (8, 8), (16, 4)],
+}
 STEPS = 2
 ROUND_OFF = 1e-9  # of a field's largest value
 ADDRESSES = ("10.0.0.1", "10.0.0.2")  # these exist only inside the two namespaces

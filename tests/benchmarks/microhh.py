@@ -18,6 +18,11 @@ def sea_surface(case):
     return temperature * (1e5 / pressure) ** 0.2856, 0.622 * vapour / (pressure - 0.378 * vapour)
 
 
+def slope_at_lid(case, name):
+    """Its subsidence takes the gradient at the lid from the boundary condition."""
+    return np.diff(getattr(case.initial, name))[-1] / np.diff(case.initial.z)[-1]
+
+
 def configuration(case, end_time, longest_step, statistics):
     grid, surface = case.grid, case.surface
     thl, qt = sea_surface(case)
@@ -53,10 +58,10 @@ def configuration(case, end_time, longest_step, statistics):
             "mbcbot": "noslip",
             "mbctop": "freeslip",
             "sbcbot": "dirichlet",
-            "sbctop": "flux",
+            "sbctop": "neumann",
             "sbot[thl]": thl,
             "sbot[qt]": qt,
-            "stop": 0,
+            **{f"stop[{name}]": slope_at_lid(case, name) for name in ("thl", "qt")},
             "bulk_cm": surface.cm,
             "bulk_cs[thl]": surface.ch,
             "bulk_cs[qt]": surface.cq,

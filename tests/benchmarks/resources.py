@@ -5,30 +5,40 @@ import time
 
 import numpy as np
 
-from launch import execute, grid, neutral, points, rico
+from launch import execute, grid, median_and_range, neutral, points, rico
 
 CASES = {"neutral": neutral, "rico": rico}
 
 
 def size(bench):
-    """Time per point on ten times the points, and the memory that each added point takes."""
+    """Time per point on ten times the points: in all directions, in the levels, in the columns."""
+    pairs = [
+        ("neutral", neutral(64, 64, 64), neutral(128, 128, 160)),
+        ("neutral", neutral(), neutral(256, 256, 320)),
+        ("neutral", neutral(128, 128, 32), neutral(128, 128, 320)),
+        ("neutral", neutral(128, 64), neutral(320, 256)),
+        ("rico", rico(128, 64), rico(320, 256)),
+    ]
     rows = []
-    for name, make in CASES.items():
-        cases = make(128, 64), make(320, 256)
-        runs = [
-            bench.time_steps([case], rounds)[0] for case, rounds in zip(cases, (5, 1), strict=True)
-        ]
+    for name, *cases in pairs:
+        runs = bench.time_steps(cases, rounds=3 if points(cases[1]) > 1e7 else 5)
         small, large = (2e9 * r["seconds"] / points(c) for r, c in zip(runs, cases, strict=True))
-        added = (runs[1]["peak_bytes"] - runs[0]["peak_bytes"]) / (9 * points(cases[0]))
-        change = f"{100 * (large / small - 1):+.0f}"
-        rows.append((name, grid(cases[0]), small, grid(cases[1]), large, change, added))
+        change = f"{100 * (runs[1]['over_first'] / 10 - 1):+.0f}"
+        rows.append((name, grid(cases[0]), small, grid(cases[1]), large, change))
     speed = "ns per point and core"
-    header = ("case", "small", speed, "large", speed, "change (%)", "bytes per added point")
-    bench.table("Ten times the points", header, rows)
+    bench.table(
+        "Ten times the points", ("case", "small", speed, "large", speed, "change (%)"), rows
+    )
+
+
+def _bytes_per_added_point(bench, make):
+    cases = make(128, 64), make(320, 256)
+    peaks = [bench.work("memory_in_run", case=c, folder=None, steps=2)["peak"] for c in cases]
+    return (peaks[1] - peaks[0]) / (points(cases[1]) - points(cases[0]))
 
 
 def memory(bench):
-    """Growth in a run, and what all kinds of output and checkpoints add to the peak.
+    """Memory per point, its growth in a run, and what output and checkpoints add to the peak.
 
     Libraries and buffers for planes add a fixed amount, so the measure is how the addition grows
     with the number of levels: a whole field on one rank would be 8 bytes per point.
@@ -44,6 +54,10 @@ def memory(bench):
         added.append(written["peak"] - bare["peak"])
     long_run = bench.work("memory_in_run", case=rico(32, 32), folder=None, steps=400)
     rows = [
+        *(
+            (f"{n}: bytes per added point", _bytes_per_added_point(bench, f))
+            for n, f in CASES.items()
+        ),
         ("growth from step 100 to step 400 (MB)", long_run["growth"] / 1e6),
         ("growth from the first to the fourth writing of all output (MB)", written["growth"] / 1e6),
         (f"added to the peak by output and checkpoints, {grid(cases[1])} (MB)", added[1] / 1e6),
@@ -52,20 +66,19 @@ def memory(bench):
             np.diff(added)[0] / np.diff([*map(points, cases)])[0],
         ),
     ]
-    bench.table("Memory of rico, summed over 2 ranks", ("", "measured"), rows)
+    bench.table("Memory, summed over 2 ranks; of rico unless named", ("", "measured"), rows)
 
 
 def ranks(bench):
     """Two ranks against one."""
-    cases = [make() for make in CASES.values()]
-    seconds = [
-        [[run["seconds"] for run in bench.time_steps(cases, 1, count)] for count in (1, 2)]
-        for _ in range(3)
-    ]
-    rows = [
-        (f"{name} {grid(case)}", one, two, one / two)
-        for name, case, one, two in zip(CASES, cases, *np.median(seconds, axis=0), strict=True)
-    ]
+    rows = []
+    for name, make in CASES.items():
+        case = make()
+        pairs = bench.work("one_and_two_ranks", case=case, start=bench.start_of(case), rounds=15)
+        one, two = np.transpose(pairs)
+        rows.append(
+            (f"{name} {grid(case)}", np.median(one), np.median(two), median_and_range(one / two))
+        )
     bench.table("Two ranks against one", ("case", "1 rank (s)", "2 ranks (s)", "gain"), rows)
 
 

@@ -1,27 +1,38 @@
 """A model of the time per step on many cores, from measured kernels and counted messages.
 
-time = kernel time × points of the fullest rank + messages × latency + bytes / bandwidth + sums
+time = kernel time × points of the fullest rank + messages × latency + bytes / bandwidth + waits
 
 The bytes and messages are sums of terms, one for each kind of exchange, whose weights are fitted
-to the counts on 16 ranks and tested against those on 64. The network is assumed, not measured.
+to the counts on 8 and 16 ranks and tested against those on 64. The waits are for global sums and
+for the vertical solve's pipeline to fill. The network is assumed, not measured, and no message is
+overlapped with work.
 """
 
 import math
 
 import numpy as np
-from galiles._layout import choose
 from matplotlib.figure import Figure
 from scipy.optimize import nnls
 
 import galiles
 import many_ranks
+from galiles._layout import BANDWIDTH, LATENCY, choose
 from launch import grid, neutral, points, rico
 
-LATENCY = 2e-6  # s per message, none overlapped
-BANDWIDTH = 2e8  # bytes per second and core: 200 Gbit/s for a node of 128 cores
 SUMS_PER_STAGE = 4  # global reductions, of log2(ranks) latencies each
 CORES = [2**n for n in range(4, 14)] + [10240]
 COLOURS = ("#0072B2", "#D55E00")
+
+
+def vertical_solve(case, plane, ranks_z):
+    """The numbers and messages that a rank sends in one solve, and the seconds that it waits."""
+    width = {"central4": 3, "central6": 5}.get(case.numerics.scheme, 1)
+    chunk = max(1024, plane / max(8 * (ranks_z - 1), 1))
+    levels, sides = case.grid.nz // ranks_z, min(ranks_z - 1, 2)
+    if width * (1 + ranks_z * chunk / plane) > levels:  # thin ranks transpose to whole columns
+        return 2 * levels * plane * (1 - 1 / ranks_z), 2 * (ranks_z - 1), 0.0
+    filling = 2 * (ranks_z - 1) * (LATENCY + 8 * width * min(chunk, plane) / BANDWIDTH)
+    return sides * width * plane, sides * math.ceil(plane / chunk), filling
 
 
 def terms(case, ranks_y, ranks_z):
@@ -29,14 +40,17 @@ def terms(case, ranks_y, ranks_z):
     nx = case.grid.nx
     rows, levels = math.ceil(case.grid.ny / ranks_y), math.ceil(case.grid.nz / ranks_z)
     beside, above = min(ranks_y - 1, 1), min(ranks_z - 1, 2)
+    solve_numbers, solve_messages, _ = vertical_solve(case, nx * rows, ranks_z)
     volume = [
         nx * rows * levels * (1 - 1 / ranks_y),  # transposes x <-> y
-        nx * rows * levels * (1 - 1 / ranks_z),  # transposes y <-> z
+        nx * rows * above * (1 - 1 / ranks_y),  # the same, of halo levels
+        solve_numbers,
         nx * rows * above,  # halo levels
         nx * levels * beside,  # halo rows
+        nx * above * beside,  # their corners
     ]
-    number = [levels * (ranks_y - 1), ranks_y - 1, ranks_z - 1, above, beside]
-    return np.array(volume, float), np.array(number, float)
+    number = [levels * (ranks_y - 1), above * (ranks_y - 1), ranks_y - 1, solve_messages]
+    return np.array(volume, float), np.array([*number, above, beside], float)
 
 
 class Model:
@@ -64,10 +78,12 @@ class Model:
 
     def seconds(self, case, ranks_y, ranks_z):
         size, (volume, messages) = case.grid, self.traffic(case, ranks_y, ranks_z)
-        own = size.nx * math.ceil(size.ny / ranks_y) * math.ceil(size.nz / ranks_z)
+        plane, levels = size.nx * math.ceil(size.ny / ranks_y), math.ceil(size.nz / ranks_z)
+        sums = SUMS_PER_STAGE * math.log2(ranks_y * ranks_z) * LATENCY
         stages = 3 if case.numerics.integrator == "rk3" else 1
-        sums = stages * SUMS_PER_STAGE * math.log2(ranks_y * ranks_z)
-        return own * self.seconds_per_point + (messages + sums) * LATENCY + volume / BANDWIDTH
+        waits = stages * (sums + vertical_solve(case, plane, ranks_z)[2])
+        work = plane * levels * self.seconds_per_point
+        return work + messages * LATENCY + volume / BANDWIDTH + waits
 
 
 def possible_layouts(case, ranks):
@@ -96,8 +112,8 @@ def model(bench):
     rows, notes = [], []
     for (name, case), kernel, colour in zip(large.items(), kernels, COLOURS, strict=True):
         fitted, tested = (
-            [count for count in many_ranks.counted(bench, ranks) if count.name == name]
-            for ranks in (16, 64)
+            [c for ranks in sizes for c in many_ranks.counted(bench, ranks) if c.name == name]
+            for sizes in ((8, 16), (64,))
         )
         law, label = Model(many_ranks.cases()[name], fitted, kernel), f"{name} {grid(case)}"
         notes.append(

@@ -42,15 +42,13 @@ def peers(bench):
 
 
 def _by_module(bench, title, cases):
-    results = bench.time_steps(list(cases.values()), rounds=3)
+    results = bench.time_steps(list(cases.values()), rounds=7)
     names = [name for name in results[0]["parts"] if any(r["parts"][name] > 1e-4 for r in results)]
     rows = [(name, *(f"{1e3 * r['parts'][name]:.1f}" for r in results)) for name in names]
     rows.append(("**step**", *(f"{1e3 * r['seconds']:.1f}" for r in results)))
     size = points(next(iter(cases.values())))
     rows.append(("ns per point and core", *(2e9 * r["seconds"] / size for r in results)))
-    rows.append(
-        ("over the first", *(f"{r['seconds'] / results[0]['seconds']:.2f}" for r in results))
-    )
+    rows.append(("over the first", *(f"{r['over_first']:.2f}" for r in results)))
     bench.table(title, ("ms per step", *cases), rows)
 
 

@@ -38,17 +38,15 @@ def grow_clouds(case, path):
 
 
 def repeat_tile(sim, path):
-    """Fill the grid with copies of a saved state, by levels so as to add nothing to the peak."""
+    """Fill the grid with copies of a saved state."""
     if path is None:
         return
-    core, grid = sim._core, sim.case.grid
+    grid = sim.case.grid
     with np.load(path) as saved:
         for name, tile in saved.items():
-            levels, rows = core.block(name)
-            for k, level in enumerate(tile):
-                plane = np.tile(level, (grid.ny // level.shape[0], grid.nx // level.shape[1]))
-                own = plane[None, rows][: int(levels.start <= k < levels.stop)]
-                core.set(name, own, slice(k, k + 1))
+            levels, rows = sim.block(name)
+            copies = (1, grid.ny // tile.shape[1], grid.nx // tile.shape[2])
+            sim.set_local_field(name, np.tile(tile[levels], copies)[:, rows])
 
 
 def time_steps(cases, starts, rounds):
@@ -70,14 +68,36 @@ def time_steps(cases, starts, rounds):
         return [
             {
                 "seconds": float(np.median(times)),
+                "over_first": float(np.median(times / seconds[:, 0])),
                 "parts": {
                     name: WORLD.allreduce(total - first.get(name, 0.0)) / samples
                     for name, total in core.timers().items()
                 },
-                "peak_bytes": resident_bytes("VmHWM"),
             }
             for core, first, times in zip(cores, before, seconds.T, strict=True)
         ]
+
+
+def one_and_two_ranks(case, start, rounds):
+    """Seconds per step on rank 0 alone, while the other sleeps, and on both: a pair per round."""
+    with ExitStack() as stack:
+        sims = {"both": stack.enter_context(Simulation(Case.from_text(case)))}
+        if WORLD.rank == 0:
+            sims["alone"] = stack.enter_context(Simulation(sims["both"].case, comm=MPI.COMM_SELF))
+        for sim in sims.values():
+            repeat_tile(sim, start)
+            sim._core.advance(FAR, WARM_UP)
+        seconds = np.zeros((rounds, 2))
+        for turn, i in np.ndindex(seconds.shape):
+            began = time.perf_counter()
+            if sim := sims.get(("alone", "both")[i]):
+                sim._core.advance(FAR, 2)
+            seconds[turn, i] = (time.perf_counter() - began) / 2
+            arrived = WORLD.Ibarrier()
+            while not arrived.Test():
+                time.sleep(1e-3)
+            WORLD.Barrier()
+        return seconds.tolist()
 
 
 def memory_in_run(case, folder, steps):

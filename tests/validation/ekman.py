@@ -20,14 +20,23 @@ def remove_oscillation(sim):
     sim.checkpoint()
 
 
+def columns(args):
+    return 2 * round(args.size * args.width / 2)
+
+
+def home(args):
+    return args.out / f"ekman_{args.size}_{columns(args)}_{args.precision}"
+
+
 def run(args):
     folders = {}
     for closure in args.closures:
         for re_d in args.reynolds:
-            name = f"Re{re_d}_{args.size}{'' if args.wide else '_small'}{CLOSURES[closure]}"
+            name = f"Re{re_d}_{args.size}_small{CLOSURES[closure]}"
             changes = {"numerics.precision": args.precision, "time.end_time": CORRECTION + PERIOD}
-            case = galiles.Case.load(f"veering/{name}").updated(changes)
-            folders[re_d, closure] = args.out / f"ekman_{name}_{args.precision}"
+            case = galiles.Case.load(f"veering/{name}")
+            case = case.updated(changes | study.columns(case, columns(args)))
+            folders[re_d, closure] = home(args) / f"Re{re_d}_{closure}"
             with study.simulation(case, folders[re_d, closure]) as sim:
                 if sim.case.output.average_start == 0:
                     sim.advance(until=CORRECTION)
@@ -52,8 +61,8 @@ def draw(axes, table, **style):
 def analyse(args, folders):
     dns = study.published(args, "ekman_dns_re1600.csv")
     report = study.Report(
-        args.out / f"ekman_{args.size}",
-        f"Ekman flow at δ/{args.size} in a domain of {11.52 if args.wide else 2.88} δ, "
+        home(args),
+        f"Ekman flow at δ/{args.size} in a domain of {args.width:g} δ, "
         f"{args.precision} precision, means over the last of 2.5 inertial periods",
     )
     figure, axes = report.panels(len(args.reynolds), 3)
@@ -93,5 +102,5 @@ if __name__ == "__main__":
     parser.add_argument(
         "--closures", choices=CLOSURES, nargs="+", default=tuple(CLOSURES), help="to run"
     )
-    parser.add_argument("--wide", action="store_true", help="the draft's domain, 11.5 delta a side")
+    parser.add_argument("--width", type=float, default=2.88, help="in delta; the draft has 11.52")
     study.main(parser, run, analyse)

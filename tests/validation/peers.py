@@ -39,7 +39,7 @@ def microhh_means(path):
     """The time means of a MicroHH statistics file: series by our names, and profiles."""
     with netCDF4.Dataset(path) as file:
         file.set_auto_mask(False)
-        time, z, faces = file["time"][:], file["z"][:], file["zh"][:]
+        time, z, faces = file["time"][:].round(), file["z"][:], file["zh"][:]
         if time[-1] < END:
             raise galiles.CaseError(f"{path} ends at {time[-1]:g} s. Run MicroHH for 6 h.")
         used = (time >= START) & (time <= END)
