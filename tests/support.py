@@ -9,10 +9,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 TESTS = ROOT / "tests"
 
-# Lets Open MPI 4 and 5 start more ranks than cores, as root and in a container.
+# Lets Open MPI 4 and 5 start more ranks than cores, as root and in a container. The ranks share
+# memory, and Open MPI 5 complains of unusable network interfaces unless it is told so.
 MPI_SETTINGS = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_btl": "self,vader",
     "OMPI_MCA_btl_vader_single_copy_mechanism": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
 }
