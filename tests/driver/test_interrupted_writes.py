@@ -12,7 +12,7 @@ import pytest
 from driver_support import assert_same_run, checkpoints, run_through, small_case
 from galiles import Simulation
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*starts again")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(starts again|unlike the checkpoint)")
 
 CASE = small_case(
     grid=dict(nx=4, ny=4, nz=4),

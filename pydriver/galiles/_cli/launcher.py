@@ -163,7 +163,8 @@ def _environment(ranks: int) -> dict[str, str]:
     if ranks > _cores():
         settings["OMPI_MCA_mpi_yield_when_idle"] = "1"
     if not any(name in os.environ for name in (*_BATCH_VARIABLES, "GALILES_MPIEXEC")):
-        settings["OMPI_MCA_pml"] = "ob1"  # all on this machine: do not search for a network
+        # All on this machine: do not search for a network.
+        settings |= {"OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self,vader"}
     return {**settings, **os.environ, TERMINAL_VARIABLE: str(terminal_columns())}
 
 
