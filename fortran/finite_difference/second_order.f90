@@ -62,7 +62,7 @@ contains
   contains
 
     integer function at(flux, level)
-      integer, intent(in) :: flux, level
+      integer, value :: flux, level
 
       at = 2*flux - modulo(level, 2)
     end function at

@@ -54,7 +54,7 @@ contains
     if (k < f%ranks%k0) return
 
     associate (u => s%state(iu), v => s%state(iv), w => s%state(iw), g => f%grid, &
-        modes => s%work(:, 1), omega => self%vorticity, lower => self%values(:, at(iw, 0)))
+        modes => s%work(:, 1), omega => self%vorticity, lower => self%values(:, 2*iw))
       call self%products%to_points(f, w%v(:, k), lower)
       rdz = real(g%rho_face(k)/g%mass_face(k), wp)
       call shear(s%n, 1.0_wp, s%ky, w%v(:, k), -rdz, v%v(:, k), rdz, v%v(:, k - 1), modes)
@@ -89,7 +89,7 @@ contains
   contains
 
     integer function at(variable, level)
-      integer, intent(in) :: variable, level
+      integer, value :: variable, level
 
       at = 2*variable - modulo(level, 2)
     end function at

@@ -118,13 +118,15 @@ contains
       integer, intent(in) :: c
       real(wp), intent(out) :: modes(2*s%n)
       real(wp) :: molecular
+      integer :: low
 
+      low = merge(k, k - 1, c < xz)
       molecular = real(2*merge(f%molecular(k), f%molecular_face(k), c < xz), wp)
       if (.not. associated(model)) then
         call strain_modes(f, s, c, k, molecular, modes)
         return
       end if
-      call weigh(n, 1.0_wp, -huge(molecular), molecular, f%nu%v(:, merge(k, k - 1, c < xz)), &
+      call weigh(n, 1.0_wp, -huge(molecular), molecular, f%nu%v(:, low), &
         f%nu%v(:, k), self%strain(:, at(c, k)), self%work(:, 1))
       call to_modes(self%work(:, 1), modes)
     end subroutine stress
