@@ -103,7 +103,7 @@ def _backdrop(
     sky = down <= 0
     height = (down[sky] / down[0])[:, None, None] ** 0.8
     image[sky] = _HAZE + 0.7 * height * (_ZENITH - _HAZE)
-    distance = np.broadcast_to((eye / down[~sky])[:, None], ((~sky).sum(), side.size))
+    distance = np.broadcast_to((eye / down[~sky])[:, None], (int((~sky).sum()), side.size))
     points = [distance / spacing[1], _across(side, distance, far) / spacing[2]]
     depth = ndimage.map_coordinates(shadow, points, order=1, mode="grid-wrap")
     darkness = 0.45 * depth / (depth + 2) * np.clip(1 - distance / far, 0, 1)
