@@ -15,23 +15,34 @@ module galiles_smagorinsky
 
 contains
 
-  !> l^-n = (cs Delta)^-n + (kappa (z + z0))^-n, with such a term for each wall that has stress.
   subroutine configure(self, f)
     class(smagorinsky), intent(inout) :: self
     type(flow), intent(in) :: f
-    real(dp) :: free(f%grid%nz), total(f%grid%nz), z0
 
-    associate (nz => f%grid%nz, n => f%keys%sgs%wall_exponent, kappa => f%keys%surface%kappa)
-      free = f%keys%sgs%cs*f%grid%delta(1:nz)
-      z0 = merge(f%keys%surface%z0, 0.0_dp, f%walls(1)%has_law)
-      total = 1
-      if (f%walls(1)%has_stress) total = total + (free/(kappa*(f%grid%z(1:nz) + z0)))**n
-      if (f%walls(2)%has_stress) then
-        total = total + (free/(kappa*(f%grid%z_face(nz + 1) - f%grid%z(1:nz))))**n
-      end if
-      self%length2 = free**2*total**(-2/n)
+    associate (g => f%grid)
+      self%length2 = mixing_length(f, g%z(1:g%nz), g%delta(1:g%nz))**2
+      self%face_length2 = 0
+      if (.not. f%walls(1)%has_law) return
+      self%face_length2 = mixing_length(f, g%z_face(2), sum(g%delta(1:2))/2)**2
     end associate
   end subroutine configure
+
+  !> l^-n = (cs Delta)^-n + (kappa (z + z0))^-n, with such a term for each wall that has stress.
+  elemental real(dp) function mixing_length(f, z, delta) result(length)
+    type(flow), intent(in) :: f
+    real(dp), intent(in) :: z, delta
+    real(dp) :: total, z0
+
+    associate (n => f%keys%sgs%wall_exponent, kappa => f%keys%surface%kappa, &
+        lid => f%grid%z_face(f%grid%nz + 1))
+      length = f%keys%sgs%cs*delta
+      z0 = merge(f%keys%surface%z0, 0.0_dp, f%walls(1)%has_law)
+      total = 1
+      if (f%walls(1)%has_stress) total = total + (length/(kappa*(z + z0)))**n
+      if (f%walls(2)%has_stress) total = total + (length/(kappa*(lid - z)))**n
+      length = length*total**(-1/n)
+    end associate
+  end function mixing_length
 
   subroutine viscosity(self, f, t, strain2, n2)
     class(smagorinsky), intent(in) :: self

@@ -22,6 +22,7 @@ module galiles_subgrid
     real(wp), pointer, contiguous :: strain(:, :) => null()   !< faces twice, for two levels
     real(wp), pointer, contiguous :: work(:, :) => null()
     real(wp), pointer, contiguous :: normal(:, :) => null()   !< modes of the last zz stress
+    real(wp), pointer, contiguous :: first_face(:, :) => null()   !< its own viscosity
   contains
     procedure :: add
   end type subgrid
@@ -34,6 +35,7 @@ contains
     call f%memory%take(self%strain, f%points%plane + 48, 7)
     call f%memory%take(self%work, f%points%plane + 48, 3)
     call f%memory%take(self%normal, aligned(2*f%transform%modes), 1)
+    call f%memory%take(self%first_face, f%points%plane, 1)
   end function new_subgrid
 
   !> `factor` times component c of the strain, at centre k or face k.
@@ -67,7 +69,7 @@ contains
     type(spectrum), intent(in) :: s
     class(closure), intent(in), pointer :: model
     integer, intent(in) :: k
-    logical :: own, inner_face
+    logical :: own, inner_face, beside_law
     integer :: n, i
 
     n = f%transform%points
@@ -75,6 +77,9 @@ contains
     inner_face = k >= max(f%ranks%k0, 2)
     if (associated(model)) call find_strain()
     call evaluate_closure(model, f, f%points%whole(k), self%work(:, 1), self%work(:, 2:3))
+    beside_law = .false.
+    if (associated(model)) beside_law = k <= 2 .and. model%face_length2 > 0 .and. f%walls(1)%mine
+    if (beside_law) call find_first_face(self%first_face(:n, 1), self%work(:n, 2))
     if (.not. (associated(model) .or. f%molecular(k) > 0)) return
 
     do i = xx, yz
@@ -113,6 +118,22 @@ contains
       call strain_squared(n, size(self%strain, 1), shear_weight(f, k), self%strain, self%work(:, 1))
     end subroutine find_strain
 
+    !> The first level's viscosity follows the wall law and is blind to the shear above it, so the
+    !> face there takes its own: the Smagorinsky formula with that shear, and the mean of the two
+    !> levels for the rest.
+    subroutine find_first_face(nu, n2)
+      real(wp), intent(inout) :: nu(n)
+      real(wp), intent(in) :: n2(n)
+
+      associate (q => self%strain)
+        if (k == 1) nu = 0
+        nu = nu + 2*(q(:n, xx)**2 + q(:n, yy)**2 + q(:n, xx)*q(:n, yy) + q(:n, xy)**2) &
+          - n2/real(2*f%keys%sgs%prandtl, wp)
+        if (k == 2) nu = real(model%face_length2, wp) &
+          *sqrt(max(nu + 4*(q(:n, xz)**2 + q(:n, yz)**2), 0.0_wp))
+      end associate
+    end subroutine find_first_face
+
     !> 2 K S
     subroutine stress(c, modes)
       integer, intent(in) :: c
@@ -126,8 +147,13 @@ contains
         call strain_modes(f, s, c, k, molecular, modes)
         return
       end if
-      call weigh(n, 1.0_wp, -huge(molecular), molecular, f%nu%v(:, low), &
-        f%nu%v(:, k), self%strain(:, at(c, k)), self%work(:, 1))
+      if (beside_law .and. c >= xz) then
+        call weigh(n, 1.0_wp, 0.0_wp, molecular, self%first_face, self%first_face, &
+          self%strain(:, c), self%work(:, 1))
+      else
+        call weigh(n, 1.0_wp, -huge(molecular), molecular, f%nu%v(:, low), f%nu%v(:, k), &
+          self%strain(:, at(c, k)), self%work(:, 1))
+      end if
       call to_modes(self%work(:, 1), modes)
     end subroutine stress
 

@@ -12,6 +12,7 @@ module galiles_closure
 
   type, abstract, public :: closure
     real(dp), allocatable :: length2(:)    !< squared mixing length by level, where it has one
+    real(dp) :: face_length2 = 0           !< the same on the first face above a wall law
     type(field), allocatable :: memory(:)  !< what a checkpoint must hold
     character(name_length), allocatable :: memory_names(:)
   contains

@@ -228,12 +228,28 @@ def squared_strain(s):
     return shear + 4 * squares[X, Y] + 2 * sum(squares[i, i] for i in (X, Y, Z))
 
 
-def smagorinsky(s):
+def stability(s):
+    """N² over the turbulent Prandtl number."""
     rise = sum(by * np.gradient(s.fields[n], axis=Z) for n, by in s.thv_by.items())
-    n2 = GRAVITY / s.case.physics.theta0 * rise / np.gradient(s.z, axis=Z)
-    rate = np.sqrt(np.maximum(squared_strain(s) - n2 / s.case.sgs.prandtl, 0))
-    free, near = s.case.sgs.cs * s.width, s.case.surface.kappa * (s.z + s.case.surface.z0)
-    return rate / (free**-2 + near**-2)
+    return GRAVITY / s.case.physics.theta0 * rise / np.gradient(s.z, axis=Z) / s.case.sgs.prandtl
+
+
+def eddy_viscosity(s, width, z, squared_rate):
+    free, near = s.case.sgs.cs * width, s.case.surface.kappa * (z + s.case.surface.z0)
+    return np.sqrt(np.maximum(squared_rate, 0)) / (free**-2 + near**-2)
+
+
+def smagorinsky(s):
+    return eddy_viscosity(s, s.width, s.z, squared_strain(s) - stability(s))
+
+
+def first_face_viscosity(s):
+    """What `spectral` takes on the face above the level of the wall law."""
+    rates = strain(s)
+    xx, yy = rates[X, X], rates[Y, Y]
+    rest = 2 * (xx**2 + yy**2 + (xx + yy) ** 2) + 4 * rates[X, Y] ** 2 - stability(s)
+    shear = 4 * (rates[X, Z][1] ** 2 + rates[Y, Z][1] ** 2)
+    return eddy_viscosity(s, s.width[:2].mean(), s.dz[0], shear + rest[:2].mean(axis=Z))
 
 
 def subgrid_stress(s, nu):
@@ -244,6 +260,8 @@ def subgrid_stress(s, nu):
     }
     if s.spectral:
         fluxes[Z, Z] = -fluxes[X, X] - fluxes[Y, Y]
+        for i in (X, Y):
+            fluxes[i, Z][1] = fluxes[Z, i][1] = -2 * first_face_viscosity(s) * strain(s)[i, Z][1]
     for name, flux in wall_law(s)[0].items():
         fluxes[AXIS_OF[name], Z][:1] = flux
     return fluxes
