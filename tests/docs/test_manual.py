@@ -75,7 +75,7 @@ def run_script(script, folder):
 def test_the_page_runs_as_printed(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in FIGURES.keys() - {"clouds", "budget"}:
-        monkeypatch.delitem(FIGURES, name)
+        monkeypatch.setitem(FIGURES, name, lambda scene: None)
     namespace = {"__name__": "__main__"}
     for language, block in FENCE.findall((support.ROOT / page).read_text(encoding="utf-8")):
         if language in ("sh", "bash"):
