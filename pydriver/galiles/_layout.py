@@ -7,7 +7,7 @@ import re
 import resource
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from galiles._errors import CaseError
 from galiles._grid import field_names
@@ -17,8 +17,21 @@ if TYPE_CHECKING:
 
 Layout = tuple[int, int]
 
-LATENCY = 2e-6  # s per message
-BANDWIDTH = 2e8  # bytes per second and core: 200 Gbit/s for a node of 128 cores
+
+class Link(NamedTuple):
+    """What an exchange costs one rank."""
+
+    latency: float  # s per message
+    bandwidth: float  # bytes per second
+
+    def seconds(self, messages: float, volume: float) -> float:
+        return messages * self.latency + volume / self.bandwidth
+
+
+# The cluster that layouts are chosen for: nodes of 128 cores, each with 200 Gbit/s.
+CORES_PER_NODE = 128
+IN_A_NODE = Link(5e-7, 2e9)
+NETWORK = Link(2e-6, 25e9)
 _SECONDS_PER_POINT = 5e-8  # of one stage
 _HALO = {"spectral": 2, "central2": 1, "central4": 3, "central6": 5, "upwind5": 3}
 _CLOSURE_FIELDS = {"deardorff": 1, "heinz": 2, "lagrangian": 16}
@@ -110,6 +123,24 @@ def _block(case: Case, layout: Layout) -> tuple[int, int]:
     return levels, 8 * math.ceil((grid.nx + 2 * halo) / 8) * (rows + 2 * halo)
 
 
+def links(layout: Layout) -> tuple[Link, Link]:
+    """The links along y and along z.
+
+    Ranks are numbered along y first, so the x-y transposes stay within a node if its cores are a
+    multiple of ranks_y. The ranks of a node that talk to another share its network.
+    """
+
+    def shared_by(ranks: int) -> Link:
+        share = NETWORK.bandwidth / min(ranks, CORES_PER_NODE)
+        return Link(NETWORK.latency, min(share, IN_A_NODE.bandwidth))
+
+    ranks_y, ranks_z = layout
+    if ranks_y * ranks_z <= CORES_PER_NODE:
+        return IN_A_NODE, IN_A_NODE
+    across = shared_by(2 * ranks_y)
+    return IN_A_NODE if CORES_PER_NODE % ranks_y == 0 else across, across
+
+
 def _seconds(case: Case, layout: Layout) -> float:
     """A model of one stage on the fullest rank: its work, its messages and their bytes."""
     (ranks_y, ranks_z), grid = layout, case.grid
@@ -122,14 +153,20 @@ def _seconds(case: Case, layout: Layout) -> float:
     else:
         worked, transforms = levels, 2
     plane, exchanged = grid.nx * rows, fields + 4
-    numbers = plane * transforms * worked * (1 - 1 / ranks_y)
-    numbers += exchanged * halo * (above * plane + beside * grid.nx * levels)
-    messages = transforms * worked * (ranks_y - 1) + exchanged * (above + beside)
-    if ranks_z > 1:  # the vertical solve, as a pipeline of chunks or behind a transpose
+    along_y, along_z = links(layout)
+    seconds = _SECONDS_PER_POINT * plane * worked + along_y.seconds(
+        transforms * worked * (ranks_y - 1) + exchanged * beside,
+        8 * plane * transforms * worked * (1 - 1 / ranks_y)
+        + 8 * exchanged * halo * beside * grid.nx * levels,
+    )
+    if ranks_z > 1:  # halos, and the vertical solve as a pipeline of chunks or behind a transpose
         chunk = min(plane, max(1024, plane / (8 * (ranks_z - 1))))
-        numbers += 2 * min(width * (plane + ranks_z * chunk), levels * plane)
-        messages += 2 * (plane / chunk + ranks_z)
-    return _SECONDS_PER_POINT * plane * worked + LATENCY * messages + 8 * numbers / BANDWIDTH
+        solved = 2 * min(width * (plane + ranks_z * chunk), levels * plane)
+        seconds += along_z.seconds(
+            exchanged * above + 2 * (plane / chunk + ranks_z),
+            8 * (exchanged * halo * above * plane + solved),
+        )
+    return seconds
 
 
 def memory_bytes(case: Case, ranks: int) -> int:
