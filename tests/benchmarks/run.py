@@ -8,6 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import floor
 import many_ranks
 import resources
 import scaling_model
@@ -18,6 +19,7 @@ PARTS = {
     "peers": speed.peers,
     "options": speed.options,
     "solution": speed.solution,
+    "floor": floor.floor,
     "size": resources.size,
     "ranks": resources.ranks,
     "start": resources.start,

@@ -19,19 +19,20 @@ import many_ranks
 from galiles._layout import BANDWIDTH, LATENCY, choose
 from launch import grid, neutral, points, rico
 
+FAST = 10 * BANDWIDTH  # for traffic that stays in a node, or for fewer cores on each link
 SUMS_PER_STAGE = 4  # global reductions, of log2(ranks) latencies each
 CORES = [2**n for n in range(4, 14)] + [10240]
 COLOURS = ("#0072B2", "#D55E00")
 
 
-def vertical_solve(case, plane, ranks_z):
+def vertical_solve(case, plane, ranks_z, bandwidth=BANDWIDTH):
     """The numbers and messages that a rank sends in one solve, and the seconds that it waits."""
     width = {"central4": 3, "central6": 5}.get(case.numerics.scheme, 1)
     chunk = max(1024, plane / max(8 * (ranks_z - 1), 1))
     levels, sides = case.grid.nz // ranks_z, min(ranks_z - 1, 2)
     if width * (1 + ranks_z * chunk / plane) > levels:  # thin ranks transpose to whole columns
         return 2 * levels * plane * (1 - 1 / ranks_z), 2 * (ranks_z - 1), 0.0
-    filling = 2 * (ranks_z - 1) * (LATENCY + 8 * width * min(chunk, plane) / BANDWIDTH)
+    filling = 2 * (ranks_z - 1) * (LATENCY + 8 * width * min(chunk, plane) / bandwidth)
     return sides * width * plane, sides * math.ceil(plane / chunk), filling
 
 
@@ -76,14 +77,14 @@ class Model:
         ]
         return np.abs(np.array(ratios) - 1).max(axis=0)
 
-    def seconds(self, case, ranks_y, ranks_z):
+    def seconds(self, case, ranks_y, ranks_z, bandwidth=BANDWIDTH):
         size, (volume, messages) = case.grid, self.traffic(case, ranks_y, ranks_z)
         plane, levels = size.nx * math.ceil(size.ny / ranks_y), math.ceil(size.nz / ranks_z)
         sums = SUMS_PER_STAGE * math.log2(ranks_y * ranks_z) * LATENCY
         stages = 3 if case.numerics.integrator == "rk3" else 1
-        waits = stages * (sums + vertical_solve(case, plane, ranks_z)[2])
+        waits = stages * (sums + vertical_solve(case, plane, ranks_z, bandwidth)[2])
         work = plane * levels * self.seconds_per_point
-        return work + messages * LATENCY + volume / BANDWIDTH + waits
+        return work + messages * LATENCY + volume / bandwidth + waits
 
 
 def possible_layouts(case, ranks):
@@ -124,20 +125,26 @@ def model(bench):
         )
         defaults = [choose(case, cores) for cores in CORES]
         seconds = np.array([law.seconds(case, *layout) for layout in defaults])
+        fast = np.array([law.seconds(case, *layout, FAST) for layout in defaults])
         ideal = kernel * points(case) / np.array(CORES)
         time.loglog(CORES, seconds, "o-", color=colour, markersize=3, label=label)
         time.loglog(CORES, ideal, ":", color=colour)
         efficiency.semilogx(CORES, 100 * ideal / seconds, "o-", color=colour, markersize=3)
+        efficiency.semilogx(CORES, 100 * ideal / fast, "--", color=colour)
         for i in (3, 6, len(CORES) - 1):
             best = min(law.seconds(case, *layout) for layout in possible_layouts(case, CORES[i]))
-            layout, share = "{} × {}".format(*defaults[i]), f"{100 * ideal[i] / seconds[i]:.0f}"
-            rows.append((label, CORES[i], layout, 1e3 * seconds[i], share, 1e3 * best))
+            shares = (f"{100 * ideal[i] / times[i]:.0f}" for times in (seconds, fast))
+            layout = "{} × {}".format(*defaults[i])
+            rows.append((label, CORES[i], layout, 1e3 * seconds[i], 1e3 * best, *shares))
     time.set(xlabel="cores", ylabel="seconds per step (dotted: ideal)")
-    efficiency.set(xlabel="cores", ylabel="parallel efficiency (%)", ylim=(0, 100))
+    efficiency.set(
+        xlabel="cores", ylabel="efficiency, % (dashed: 10 × the bandwidth)", ylim=(0, 100)
+    )
     time.legend(fontsize=9)
     network = f"{1e6 * LATENCY:g} µs per message, {BANDWIDTH / 1e9:g} GB/s per core"
     figure.suptitle(f"A model, not a measurement: {network}")
     figure.savefig(bench.args.out / "scaling_model.png", dpi=110)
-    header = ("case", "cores", "default layout", "ms per step", "efficiency (%)", "best layout, ms")
+    header = ("case", "cores", "default layout", "ms per step", "best layout, ms")
+    header += ("efficiency (%)", "with 10 × the bandwidth")
     bench.table(f"Scaling model ({network})", header, rows)
     bench.text("\n".join(notes))

@@ -23,6 +23,8 @@ def run(args):
         changes |= study.cube(args.size) | {"time.end_time": args.end, "frame.mode": "adaptive"}
         case = galiles.Case.load("channel").updated(changes | {"frame.interval": 2.0})
         folder = args.out / f"channel_{args.size}_{scheme}_{args.precision}"
+        if args.after and not study.COMM.bcast(folder.exists()):
+            galiles.Simulation.restart(args.after, changes, folder).close()
         folders[scheme] = study.complete(case, folder)
     return folders
 
@@ -77,4 +79,7 @@ if __name__ == "__main__":
     parser.add_argument("--schemes", nargs="+", default=SCHEMES, help="to run")
     parser.add_argument("--start", type=float, default=10.0, help="of the means, in h/u_tau")
     parser.add_argument("--end", type=float, default=40.0, help="of the runs, in h/u_tau")
+    parser.add_argument(
+        "--after", type=study.existing, help="a coarser run to continue, which saves the spin-up"
+    )
     study.main(parser, run, analyse)
