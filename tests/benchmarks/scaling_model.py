@@ -16,23 +16,24 @@ from scipy.optimize import nnls
 
 import galiles
 import many_ranks
-from galiles._layout import BANDWIDTH, LATENCY, choose
+from galiles._layout import CORES_PER_NODE, IN_A_NODE, NETWORK, choose, links
 from launch import grid, neutral, points, rico
 
-FAST = 10 * BANDWIDTH  # for traffic that stays in a node, or for fewer cores on each link
 SUMS_PER_STAGE = 4  # global reductions, of log2(ranks) latencies each
 CORES = [2**n for n in range(4, 14)] + [10240]
+# Which of the terms below, of the bytes and of the messages, travel along z; the rest go along y.
+ALONG_Z = np.array([[0, 0, 1, 1, 0, 0], [0, 0, 0, 1, 1, 0]])
 COLOURS = ("#0072B2", "#D55E00")
 
 
-def vertical_solve(case, plane, ranks_z, bandwidth=BANDWIDTH):
-    """The numbers and messages that a rank sends in one solve, and the seconds that it waits."""
+def vertical_solve(case, plane, ranks_z):
+    """The numbers and messages that a rank sends in a solve; the messages and bytes it awaits."""
     width = {"central4": 3, "central6": 5}.get(case.numerics.scheme, 1)
     chunk = max(1024, plane / max(8 * (ranks_z - 1), 1))
     levels, sides = case.grid.nz // ranks_z, min(ranks_z - 1, 2)
     if width * (1 + ranks_z * chunk / plane) > levels:  # thin ranks transpose to whole columns
-        return 2 * levels * plane * (1 - 1 / ranks_z), 2 * (ranks_z - 1), 0.0
-    filling = 2 * (ranks_z - 1) * (LATENCY + 8 * width * min(chunk, plane) / bandwidth)
+        return 2 * levels * plane * (1 - 1 / ranks_z), 2 * (ranks_z - 1), (0, 0)
+    filling = 2 * (ranks_z - 1) * np.array([1, 8 * width * min(chunk, plane)])
     return sides * width * plane, sides * math.ceil(plane / chunk), filling
 
 
@@ -67,24 +68,28 @@ class Model:
         ]
 
     def traffic(self, case, ranks_y, ranks_z):
-        pairs = zip(self.weights, terms(case, ranks_y, ranks_z), strict=True)
-        return np.array([weights @ basis for weights, basis in pairs])
+        """The bytes and the messages, term by term."""
+        return np.multiply(self.weights, terms(case, ranks_y, ranks_z))
 
     def misfit(self, counts):
         """The largest relative error of the bytes and of the messages."""
         ratios = [
-            self.traffic(self.small, c.ranks_y, c.ranks_z) / (c.bytes, c.messages) for c in counts
+            self.traffic(self.small, c.ranks_y, c.ranks_z).sum(axis=1) / (c.bytes, c.messages)
+            for c in counts
         ]
         return np.abs(np.array(ratios) - 1).max(axis=0)
 
-    def seconds(self, case, ranks_y, ranks_z, bandwidth=BANDWIDTH):
-        size, (volume, messages) = case.grid, self.traffic(case, ranks_y, ranks_z)
+    def seconds(self, case, ranks_y, ranks_z):
+        size, traffic = case.grid, self.traffic(case, ranks_y, ranks_z)
         plane, levels = size.nx * math.ceil(size.ny / ranks_y), math.ceil(size.nz / ranks_z)
-        sums = SUMS_PER_STAGE * math.log2(ranks_y * ranks_z) * LATENCY
+        along_y, along_z = links((ranks_y, ranks_z))
+        total = plane * levels * self.seconds_per_point
+        for link, chosen in ((along_y, 1 - ALONG_Z), (along_z, ALONG_Z)):
+            volume, messages = (traffic * chosen).sum(axis=1)
+            total += link.seconds(messages, volume)
+        sums = SUMS_PER_STAGE * math.log2(ranks_y * ranks_z) * along_z.latency
         stages = 3 if case.numerics.integrator == "rk3" else 1
-        waits = stages * (sums + vertical_solve(case, plane, ranks_z, bandwidth)[2])
-        work = plane * levels * self.seconds_per_point
-        return work + messages * LATENCY + volume / bandwidth + waits
+        return total + stages * (sums + along_z.seconds(*vertical_solve(case, plane, ranks_z)[2]))
 
 
 def possible_layouts(case, ranks):
@@ -125,26 +130,24 @@ def model(bench):
         )
         defaults = [choose(case, cores) for cores in CORES]
         seconds = np.array([law.seconds(case, *layout) for layout in defaults])
-        fast = np.array([law.seconds(case, *layout, FAST) for layout in defaults])
         ideal = kernel * points(case) / np.array(CORES)
         time.loglog(CORES, seconds, "o-", color=colour, markersize=3, label=label)
         time.loglog(CORES, ideal, ":", color=colour)
         efficiency.semilogx(CORES, 100 * ideal / seconds, "o-", color=colour, markersize=3)
-        efficiency.semilogx(CORES, 100 * ideal / fast, "--", color=colour)
         for i in (3, 6, len(CORES) - 1):
             best = min(law.seconds(case, *layout) for layout in possible_layouts(case, CORES[i]))
-            shares = (f"{100 * ideal[i] / times[i]:.0f}" for times in (seconds, fast))
+            share = f"{100 * ideal[i] / seconds[i]:.0f}"
             layout = "{} × {}".format(*defaults[i])
-            rows.append((label, CORES[i], layout, 1e3 * seconds[i], 1e3 * best, *shares))
+            rows.append((label, CORES[i], layout, 1e3 * seconds[i], 1e3 * best, share))
     time.set(xlabel="cores", ylabel="seconds per step (dotted: ideal)")
-    efficiency.set(
-        xlabel="cores", ylabel="efficiency, % (dashed: 10 × the bandwidth)", ylim=(0, 100)
-    )
+    efficiency.set(xlabel="cores", ylabel="parallel efficiency (%)", ylim=(0, 100))
     time.legend(fontsize=9)
-    network = f"{1e6 * LATENCY:g} µs per message, {BANDWIDTH / 1e9:g} GB/s per core"
+    network = (
+        f"nodes of {CORES_PER_NODE} cores, {IN_A_NODE.bandwidth / 1e9:g} GB/s per core inside, "
+        f"{NETWORK.bandwidth / 1e9:g} GB/s per node outside"
+    )
     figure.suptitle(f"A model, not a measurement: {network}")
     figure.savefig(bench.args.out / "scaling_model.png", dpi=110)
-    header = ("case", "cores", "default layout", "ms per step", "best layout, ms")
-    header += ("efficiency (%)", "with 10 × the bandwidth")
+    header = ("case", "cores", "default layout", "ms per step", "best layout, ms", "efficiency (%)")
     bench.table(f"Scaling model ({network})", header, rows)
     bench.text("\n".join(notes))
