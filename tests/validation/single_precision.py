@@ -44,10 +44,14 @@ def run(args):
 
 def analyse(args, results):
     folders, unexplained = results
+    setups = {
+        "neutral": neutral_layer.describe(args),
+        "bomex": f"{args.size} × {args.size} × 75, hours 3–6",
+    }
     report = study.Report(
         args.out / f"single_precision_{args.size}",
-        f"Single precision against double. neutral: {neutral_layer.describe(args)}. bomex: "
-        f"{args.size} × {args.size} × 75, hours 3–6. Margins are {NOISE} standard errors.",
+        f"Single precision against double, with margins of {NOISE} standard errors. "
+        + " ".join(f"{name}: {setups[name]}." for name in folders),
     )
     for name, pair in folders.items():
         start, quantities = CASES[name]
