@@ -80,7 +80,7 @@ def solution(bench):
         wall, step = lesgo.time_to_solution(program, bench.scratch / "lesgo", case)
         rows.append(("", "LESGO", step, wall, ""))
     case = galiles.Case.load("rico")
-    ours("rico", case, 0.0, 3600.0)
+    ours("rico", case, 600.0, 3600.0)
     if program := bench.args.microhh:
         folder = bench.scratch / "microhh_solution"
         microhh.prepare(program, folder, case, bench.clouds)
