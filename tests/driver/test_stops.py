@@ -8,6 +8,7 @@ import time
 import numpy as np
 import pytest
 
+import galiles_post
 from driver_support import (
     assert_same_run,
     case_file,
@@ -134,7 +135,10 @@ def test_after_sigkill_at_any_moment_a_restart_ends_with_the_same_bits(tmp_path,
         with log.open() as lock:  # ranks outlive their launcher by a second
             fcntl.flock(lock, fcntl.LOCK_EX)
         if kill:
-            left.append(contents(folder / "series.nc"))
+            # The one record that was being written may be counted in the header, but has no time.
+            series = galiles_post.open_run(folder).series
+            assert len(contents(folder / "series.nc")["time"]) - len(series) in (0, 1)
+            left.append({"time": series.index.to_numpy(), "vtke": series["vtke"].to_numpy()})
         command = ("restart", folder)
 
     end = ("--set", f"time.end_time={left[-1]['time'].max() + 100}")
