@@ -10,6 +10,7 @@ import pytest
 
 import galiles
 import support
+from galiles_post._files import opened
 from output_support import RECORD_FILES, assert_same_output, cloudy, field_files, read, run
 
 HERE = support.TESTS / "output"
@@ -119,6 +120,12 @@ def test_records_before_the_start_of_averaging_are_instantaneous(tmp_path):
     np.testing.assert_allclose(profiles["uu"], expected, rtol=1e-10)
 
 
+def complete_records(path):
+    """A file's variables as the analysis reads them, without a record that is being written."""
+    with opened(path) as data:
+        return {name: variable.to_numpy() for name, variable in data.variables.items()}
+
+
 def test_a_running_job_can_be_read_and_a_killed_one_ends_with_the_same_bits(tmp_path):
     case = cloudy({"time.end_time": 1e6, "output.checkpoint_interval": 10.0})
     case.write(tmp_path / "case.nml")
@@ -131,12 +138,12 @@ def test_a_running_job_can_be_read_and_a_killed_one_ends_with_the_same_bits(tmp_
             while not seen or seen[-1][1]["time"][-1] < 40:
                 assert job.poll() is None
                 for path in (*(folder / name for name in RECORD_FILES), *field_files(folder)[-1:]):
-                    if path.exists() and len((variables := read(path))["time"]):
+                    if path.exists() and len((variables := complete_records(path))["time"]):
                         seen.append((path.relative_to(folder), variables))
                 time.sleep(0.01)
         finally:
             job.kill()
-    end = read(folder / "series.nc")["time"][-1] + 12
+    end = complete_records(folder / "series.nc")["time"][-1] + 12
     whole = run(case.updated({"time.end_time": end}), tmp_path / "whole")
     for name, variables in seen:
         final = read(whole / name)
