@@ -7,10 +7,10 @@ module galiles_upwind
   public :: horizontal_flux, vertical_flux
 
   !> Weights of the sums and of the differences of the three pairs of neighbours, by how many
-  !> pairs lie between the walls: no flux, then orders 2, 3 and 5.
+  !> pairs lie between the walls: no flux, then orders 1, 3 and 5.
   real(wp), parameter :: sums(3, 0:3) = reshape([0, 0, 0, 30, 0, 0, 35, -5, 0, 37, -8, 1], &
     [3, 4])/60.0_wp
-  real(wp), parameter :: differences(3, 0:3) = reshape([0, 0, 0, 0, 0, 0, 15, -5, 0, 10, -5, 1], &
+  real(wp), parameter :: differences(3, 0:3) = reshape([0, 0, 0, 30, 0, 0, 15, -5, 0, 10, -5, 1], &
     [3, 4])/60.0_wp
 
 contains

@@ -99,6 +99,21 @@ def test_upwind5_is_that_of_wicker_and_skamarock_away_from_the_walls():
         assert_close(rates[name][3:-3], expected[3:-3], 1e-12, name)
 
 
+def donor_flux(carrier, field, axis, _, on_faces, odd):
+    behind, ahead = neighbours(field, axis, 1, on_faces, odd)
+    return carrier * np.where(carrier > 0, behind, ahead)
+
+
+def test_upwind5_takes_the_upstream_value_on_the_face_next_to_a_wall():
+    def flux(carrier, field, axis, *where, **sign):
+        return (donor_flux if axis == Z else upwind_flux)(carrier, field, axis, *where, **sign)
+
+    mesh, fields, rates = advected("upwind5", (12, 9, 12))
+    for name in ("u", "v", "tracer1"):
+        expected = flux_form(mesh, fields, name, flux)
+        assert_close(rates[name][[0, -1]], expected[[0, -1]], 1e-12, name)
+
+
 WINDS = [(1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.7, -1.0)]
 
 

@@ -28,7 +28,7 @@ VIRTUAL = R_VAPOUR / R_DRY - 1
 
 # Wicker and Skamarock (2002), by the number of pairs of points that fit between the walls.
 UPWIND_SUMS = np.array([[0, 0, 0], [30, 0, 0], [35, -5, 0], [37, -8, 1]]) / 60
-UPWIND_DIFFERENCES = np.array([[0, 0, 0], [0, 0, 0], [15, -5, 0], [10, -5, 1]]) / 60
+UPWIND_DIFFERENCES = np.array([[0, 0, 0], [30, 0, 0], [15, -5, 0], [10, -5, 1]]) / 60
 
 
 def deviation(field):
