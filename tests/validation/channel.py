@@ -23,8 +23,8 @@ def run(args):
         changes |= study.cube(args.size) | {"time.end_time": args.end, "frame.mode": "adaptive"}
         case = galiles.Case.load("channel").updated(changes | {"frame.interval": 2.0})
         folder = args.out / f"channel_{args.size}_{scheme}_{args.precision}"
-        if args.after and not study.COMM.bcast(folder.exists()):
-            galiles.Simulation.restart(args.after, changes, folder).close()
+        if args.after:
+            study.branch(args.after, changes, folder)
         folders[scheme] = study.complete(case, folder)
     return folders
 

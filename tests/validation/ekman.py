@@ -1,4 +1,8 @@
-"""Ekman layers against the drag law, the universal profile and the DNS at Re_D = 1600."""
+"""Ekman layers against the drag law, the universal profile and the DNS at Re_D = 1600.
+
+Each layer spins up on cells of twice the size, which costs a sixteenth, and there loses its
+inertial oscillation. It then settles on its own grid, and is averaged over one inertial period.
+"""
 
 import numpy as np
 
@@ -8,6 +12,7 @@ import study
 
 PERIOD = 16 * 3927.0  # the inertial period, as a whole number of profile records
 CORRECTION = 1.5 * PERIOD
+AVERAGE_FROM = CORRECTION + PERIOD / 4
 CLOSURES = {"deardorff": "", "heinz": "_dyn"}
 
 
@@ -28,20 +33,30 @@ def home(args):
     return args.out / f"ekman_{args.size}_{columns(args)}_{args.precision}"
 
 
+def spin_up(case, folder):
+    grid = case.grid
+    coarse = {f"grid.{n}": getattr(grid, n) // 2 for n in ("nx", "ny", "nz")}
+    coarse |= {"grid.dz": 2 * grid.dz, "grid.dz_max": 2 * grid.dz_max}
+    coarse["grid.stretch_factor"] = grid.stretch_factor**2
+    with study.simulation(case.updated(coarse), folder) as sim:
+        if sim.case.output.average_start == 0:
+            sim.advance(until=CORRECTION)
+            remove_oscillation(sim)
+    fine = case.to_dict()
+    return {key: fine[key] for key in coarse}
+
+
 def run(args):
     folders = {}
     for closure in args.closures:
         for re_d in args.reynolds:
-            name = f"Re{re_d}_{args.size}_small{CLOSURES[closure]}"
-            changes = {"numerics.precision": args.precision, "time.end_time": CORRECTION + PERIOD}
-            case = galiles.Case.load(f"veering/{name}")
+            case = galiles.Case.load(f"veering/Re{re_d}_{args.size}_small{CLOSURES[closure]}")
+            changes = {"numerics.precision": args.precision, "time.end_time": AVERAGE_FROM + PERIOD}
             case = case.updated(changes | study.columns(case, columns(args)))
-            folders[re_d, closure] = home(args) / f"Re{re_d}_{closure}"
-            with study.simulation(case, folders[re_d, closure]) as sim:
-                if sim.case.output.average_start == 0:
-                    sim.advance(until=CORRECTION)
-                    remove_oscillation(sim)
-                sim.run()
+            folder = home(args) / f"Re{re_d}_{closure}"
+            coarse = folder.with_name(f"{folder.name}_spin_up")
+            study.branch(coarse, spin_up(case, coarse), folder)
+            folders[re_d, closure] = study.complete(case, folder)
     return folders
 
 
@@ -63,7 +78,7 @@ def analyse(args, folders):
     report = study.Report(
         home(args),
         f"Ekman flow at δ/{args.size} in a domain of {args.width:g} δ, "
-        f"{args.precision} precision, means over the last of 2.5 inertial periods",
+        f"{args.precision} precision, means over one inertial period",
     )
     figure, axes = report.panels(len(args.reynolds), 3)
     for row, re_d in zip(axes.reshape(-1, 3), args.reynolds, strict=True):
@@ -74,12 +89,12 @@ def analyse(args, folders):
             draw(row, table.loc[heights[0] : heights[-1]], color="black", ls=":", label="DNS")
         for colour, closure in zip(study.COLOURS, args.closures, strict=False):
             folder, label = folders[re_d, closure], f"Re_D {re_d}, {closure}"
-            layer, theory = post.ekman.diagnose(folder, CORRECTION), post.ekman.drag_law(re_d)
+            layer, theory = post.ekman.diagnose(folder, AVERAGE_FROM), post.ekman.drag_law(re_d)
             report.near(f"{label}: u*/G", layer.ustar / layer.g, theory.ustar_over_g, 2)
             alpha = theory.alpha
             report.check(f"{label}: α (°)", layer.alpha, alpha - 1.5, alpha + 1.5, alpha)
             report.note(f"{label}: δ₉₅/δ", layer.delta95 / layer.delta, "0.77 at δ/50")
-            ours = post.ekman.profiles(folder, CORRECTION)
+            ours = post.ekman.profiles(folder, AVERAGE_FROM)
             law = post.ekman.universal_profile(re_d, ours.index.to_numpy())
             report.note(f"{label}: U⁺, V⁺ off the theory", departure(ours, law.u_plus, law.v_plus))
             if dns is not None and re_d == 1600:
@@ -95,12 +110,12 @@ def analyse(args, folders):
 
 
 if __name__ == "__main__":
-    parser = study.options(__doc__, 25, "cells in delta; the draft has 50, 100, 150", data=True)
+    parser = study.options(__doc__, 50, "cells in delta; the draft has 50, 100, 150", data=True)
     parser.add_argument(
         "--reynolds", type=int, nargs="+", default=(1600, 150000, 1000000), help="values of Re_D"
     )
     parser.add_argument(
         "--closures", choices=CLOSURES, nargs="+", default=tuple(CLOSURES), help="to run"
     )
-    parser.add_argument("--width", type=float, default=2.88, help="in delta; the draft has 11.52")
+    parser.add_argument("--width", type=float, default=1.92, help="in delta; the draft has 11.52")
     study.main(parser, run, analyse)

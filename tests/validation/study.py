@@ -98,6 +98,12 @@ def complete(case, folder):
     return folder
 
 
+def branch(source, changes, folder):
+    """Start a run from the end of another, unless that has been done."""
+    if not COMM.bcast(folder.exists()):
+        galiles.Simulation.restart(source, changes, folder).close()
+
+
 def cost(folder):
     """The processor time and the steps spent on a run."""
     file = folder / "cost.json"
