@@ -149,16 +149,22 @@ contains
     end subroutine add
   end subroutine buoyancy
 
-  subroutine divergence(self, f, vector, k, modes)
+  subroutine divergence(self, f, vector, modes)
     class(staggered), intent(inout) :: self
     type(flow), intent(in) :: f
-    type(field), intent(in) :: vector(3)
-    integer, intent(in) :: k
-    real(wp), intent(out) :: modes(2*f%transform%modes)
+    type(field), intent(in) :: vector(3), modes
+    integer :: low, high, k
 
-    call divergence_of_level(f%grid, f%points%whole(k), vector(iu)%v(:, k), vector(iv)%v(:, k), &
-      vector(iw)%v(:, k + 1 - f%grid%spans:k + f%grid%spans), self%work(:, 1))
-    call f%transform%forward(self%work(:, 1), modes)
+    do low = f%ranks%k0, f%ranks%k1, f%transform%stack
+      high = min(low + f%transform%stack - 1, f%ranks%k1)
+      do k = low, high
+        call divergence_of_level(f%grid, f%points%whole(k), vector(iu)%v(:, k), &
+          vector(iv)%v(:, k), vector(iw)%v(:, k + 1 - f%grid%spans:k + f%grid%spans), &
+          self%work(:, 1))
+        call f%transform%forward_x(self%work(:, 1), k - low + 1, high - low + 1)
+      end do
+      call f%transform%forward_y(modes%v(:, low:high))
+    end do
   end subroutine divergence
 
   !> Each level of the pressure is used as soon as it is back on the grid.
@@ -166,11 +172,16 @@ contains
     class(staggered), intent(inout) :: self
     type(flow), intent(inout) :: f
     type(field), intent(in) :: pressure, vector(3)
-    integer :: newest, j, k, m, last
+    integer :: newest, slot, levels, j, k, m, last
 
     associate (p => self%pressure, spans => f%grid%spans, n => 2*f%grid%spans)
       do newest = f%ranks%k0 - spans, f%ranks%k1 + spans - 1
-        call f%transform%inverse(pressure%v(:, newest), self%work(:, 1))
+        slot = modulo(newest - f%ranks%k0 + spans, f%transform%stack) + 1
+        if (slot == 1) then
+          levels = min(f%transform%stack, f%ranks%k1 + spans - newest)
+          call f%transform%inverse_y(pressure%v(:, newest:newest + levels - 1))
+        end if
+        call f%transform%inverse_x(slot, levels, self%work(:, 1))
         call copy_in(f%points, self%work(:, 1), p(modulo(newest, n))%v)
         call fill_halos(f%ranks, [p(modulo(newest, n))], 1)
         k = newest - spans + 1

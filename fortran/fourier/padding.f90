@@ -66,7 +66,7 @@ contains
     t%by_row => t%by_column
     if (t%split) then
       call memory%take(t%by_row, 4*t%mx*t%pairs + 2, 1)
-      t%transpose = new_row_transpose(ranks, memory, t%mx, 3*t%m_y)
+      t%transpose = new_row_transpose(ranks, memory, t%mx, 3*t%m_y, 1)
     end if
     call memory%take(t%scratch, aligned(6*(t%m_x + 1)*batch), 2)
 
@@ -114,7 +114,10 @@ contains
       j = third_start(t, i)
       call t%y_inverse(i)%run(c_loc(t%thirds(j, 1)), c_loc(t%by_column(j, 1)))
     end do
-    if (t%split) call t%transpose%y_to_x(t%by_column, t%by_row)
+    if (t%split) then
+      call t%transpose%y_to_x(t%by_column)
+      call t%transpose%get(1, 1, t%by_row)
+    end if
     t%by_row(2*t%row_pitch*t%rows + 1:, 1) = 0   ! the partner of an odd last row
     do j = 1, t%pairs, batch
       pairs = min(batch, t%pairs - j + 1)
@@ -138,7 +141,10 @@ contains
       call gather_x(t, pairs, t%scratch(:, 1), t%scratch(:, 2), &
         t%by_row(4*t%row_pitch*(j - 1) + 1:, 1))
     end do
-    if (t%split) call t%transpose%x_to_y(t%by_row, t%by_column)
+    if (t%split) then
+      call t%transpose%put(1, 1, t%by_row)
+      call t%transpose%x_to_y(t%by_column)
+    end if
     do i = 1, 3
       j = third_start(t, i)
       call t%y_forward(i)%run(c_loc(t%by_column(j, 1)), c_loc(t%thirds(j, 1)))

@@ -2,6 +2,9 @@
 !>
 !> Modes are pairs of reals, scaled so that the first one is the mean. An even row is read as a
 !> complex one of half the length and untangled here, at twice the speed of FFTW's real plans.
+!>
+!> The halves along x and along y can be called apart, so that a stack of levels shares the
+!> transpose between them.
 module galiles_transform
   use, intrinsic :: iso_c_binding, only: c_loc
   use galiles_across_rows, only: new_y_transform, y_transform
@@ -23,6 +26,7 @@ module galiles_transform
     integer :: first_column, columns !< my kx, by index from 0
     integer :: points, modes         !< my numbers of grid points and of complex modes
     integer :: column_pitch, row_pitch   !< complex numbers between rows of the two work planes
+    integer :: stack                 !< the most levels in one transpose
     logical :: split
     integer, allocatable :: ix(:), iy(:)   !< signed wavenumber indices of each of my modes
     real(wp), allocatable :: tangle(:, :), untangle(:, :)
@@ -33,21 +37,23 @@ module galiles_transform
     type(real_fft_batch) :: x_odd
     type(row_transpose) :: transpose
   contains
-    procedure :: forward, inverse, drop_nyquist, release
+    procedure :: forward, forward_x, forward_y, inverse, inverse_y, inverse_x
+    procedure :: drop_nyquist, release
   end type plane_transform
 
 contains
 
-  type(plane_transform) function new_transform(ranks, memory, nx, ny) result(t)
+  type(plane_transform) function new_transform(ranks, memory, nx, ny, stack) result(t)
     type(pencils), intent(in), target :: ranks
     type(arena), intent(inout) :: memory
-    integer, intent(in) :: nx, ny
+    integer, intent(in) :: nx, ny, stack   !< `stack` must be 1 unless y is split
     real(wp), allocatable :: like_modes(:)
     real(dp) :: c(nx/2), s(nx/2)
     integer :: i, j, h, rows
 
     t%nx = nx
     t%ny = ny
+    t%stack = stack
     t%rows = ranks%rows
     t%mx = nx/2 + 1
     t%first_column = share_start(t%mx, ranks%ranks_y, ranks%iy)
@@ -61,11 +67,11 @@ contains
     t%row_pitch = t%mx
     if (.not. t%split .and. modulo(nx, 2) == 0) t%row_pitch = in_odd_lines(t%mx)
     t%column_pitch = merge(t%columns, t%row_pitch, t%split)
-    call memory%take(t%by_column, aligned(2*t%column_pitch*ny), 1)
+    call memory%take(t%by_column, aligned(2*t%column_pitch*ny), stack)
     t%by_row => t%by_column
     if (t%split) then
       call memory%take(t%by_row, 2*t%mx*t%rows, 1)
-      t%transpose = new_row_transpose(ranks, memory, t%mx, ny)
+      t%transpose = new_row_transpose(ranks, memory, t%mx, ny, stack)
     end if
     call memory%take(t%folded, aligned(nx + 2), batch)
     call memory%take(t%reversed, aligned(nx + 2), batch)
@@ -104,8 +110,27 @@ contains
 
   subroutine forward(t, points, modes)
     class(plane_transform), intent(in) :: t
+    real(wp), intent(in) :: points(t%nx, t%rows)
+    real(wp), intent(out) :: modes(2*t%modes, 1)
+
+    call t%forward_x(points, 1, 1)
+    call t%forward_y(modes)
+  end subroutine forward
+
+  subroutine inverse(t, modes, points)
+    class(plane_transform), intent(in) :: t
+    real(wp), intent(in) :: modes(2*t%modes, 1)
+    real(wp), intent(out) :: points(t%nx, t%rows)
+
+    call t%inverse_y(modes)
+    call t%inverse_x(1, 1, points)
+  end subroutine inverse
+
+  !> Begins the level at place `slot` in a stack of `levels`.
+  subroutine forward_x(t, points, slot, levels)
+    class(plane_transform), intent(in) :: t
     real(wp), intent(in), target :: points(t%nx, t%rows)
-    real(wp), intent(out), target :: modes(2*t%modes)
+    integer, intent(in) :: slot, levels
     integer :: j, rows
 
     if (modulo(t%nx, 2) == 1) then
@@ -118,18 +143,41 @@ contains
         call unfold_rows(t, rows, t%folded, t%by_row(2*t%row_pitch*(j - 1) + 1:, 1))
       end do
     end if
-    if (t%split) call t%transpose%x_to_y(t%by_row, t%by_column)
-    call t%y_forward%run(c_loc(t%by_column), c_loc(modes))
-  end subroutine forward
+    if (t%split) call t%transpose%put(slot, levels, t%by_row)
+  end subroutine forward_x
 
-  subroutine inverse(t, modes, points)
+  !> Ends a whole stack.
+  subroutine forward_y(t, modes)
     class(plane_transform), intent(in) :: t
-    real(wp), intent(in), target :: modes(2*t%modes)
+    real(wp), intent(inout), target, contiguous :: modes(:, :)
+    integer :: slot
+
+    if (t%split) call t%transpose%x_to_y(t%by_column(:, :size(modes, 2)))
+    do slot = 1, size(modes, 2)
+      call t%y_forward%run(c_loc(t%by_column(1, slot)), c_loc(modes(1, slot)))
+    end do
+  end subroutine forward_y
+
+  !> Begins a whole stack.
+  subroutine inverse_y(t, modes)
+    class(plane_transform), intent(in) :: t
+    real(wp), intent(in), target, contiguous :: modes(:, :)
+    integer :: slot
+
+    do slot = 1, size(modes, 2)
+      call t%y_inverse%run(c_loc(modes(1, slot)), c_loc(t%by_column(1, slot)))
+    end do
+    if (t%split) call t%transpose%y_to_x(t%by_column(:, :size(modes, 2)))
+  end subroutine inverse_y
+
+  !> Ends the level at place `slot` in a stack of `levels`.
+  subroutine inverse_x(t, slot, levels, points)
+    class(plane_transform), intent(in) :: t
+    integer, intent(in) :: slot, levels
     real(wp), intent(out), target :: points(t%nx, t%rows)
     integer :: j, rows
 
-    call t%y_inverse%run(c_loc(modes), c_loc(t%by_column))
-    if (t%split) call t%transpose%y_to_x(t%by_column, t%by_row)
+    if (t%split) call t%transpose%get(slot, levels, t%by_row)
     if (modulo(t%nx, 2) == 1) then
       call t%x_odd%run_inverse(c_loc(t%by_row), c_loc(points))
     else
@@ -140,7 +188,7 @@ contains
         call t%x_inverse(merge(1, 2, rows == batch))%run(c_loc(t%folded), c_loc(points(1, j)))
       end do
     end if
-  end subroutine inverse
+  end subroutine inverse_x
 
   subroutine unfold_rows(t, rows, folded, modes)
     type(plane_transform), intent(in) :: t

@@ -88,6 +88,7 @@ contains
     type(model), intent(inout), target :: m
     integer, intent(in) :: communicator
     class(closure), pointer :: chosen
+    integer :: stack
 
     associate (f => m%f, keys => m%f%keys)
       f%n = size(f%names)
@@ -98,7 +99,10 @@ contains
       f%grid = new_grid(keys, f%tables%get("faces"))
       f%ranks = new_pencils(communicator, keys%parallel%ranks_y, keys%parallel%ranks_z, &
         keys%grid%ny, keys%grid%nz)
-      f%transform = new_transform(f%ranks, f%memory, keys%grid%nx, keys%grid%ny)
+      ! A transpose sends ranks_y - 1 messages, so as many levels together cost one message each.
+      stack = min(f%ranks%ranks_y, f%ranks%k1 - f%ranks%k0 + 1 + 2*f%grid%spans)
+      if (keys%numerics%scheme == "spectral") stack = 1
+      f%transform = new_transform(f%ranks, f%memory, keys%grid%nx, keys%grid%ny, stack)
       call choose_scheme(f, m%numerics)
       call choose_closure(f, m%numerics, chosen)
       m%numerics%model => chosen

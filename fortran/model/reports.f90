@@ -48,7 +48,7 @@ contains
         call results%put("stable_step", [stable_step(f%keys, f%grid, f%fastest)])
         call results%put("crossing", [f%fastest%crossing])
       case ("divergence")
-        call results%put("divergence", [largest_divergence(f, m%numerics)])
+        call results%put("divergence", [largest_divergence(f, m%numerics, m%solver)])
       case ("profiles", "budget")
         call measure_profiles(f, m%numerics, m%solver, topic == "budget", results)
       case ("lwp")

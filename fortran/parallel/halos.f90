@@ -1,6 +1,7 @@
 !> Halos: periodic in x and y, neighbours' levels or mirror images in z.
 !>
-!> x comes first, then y, then z, each carrying the halos before it, so corners are filled too.
+!> Each direction carries the halos before it, so corners are filled too. x comes first. If y is
+!> split it comes last: its neighbours share a node, while those in z are across the network.
 module galiles_halos
   use mpi_f08, only: MPI_Datatype, MPI_Irecv, MPI_Isend, MPI_Request, MPI_Sendrecv, &
     MPI_STATUS_IGNORE, MPI_STATUSES_IGNORE, MPI_Type_commit, MPI_Type_free, MPI_Type_vector, &
@@ -65,33 +66,32 @@ contains
     end do
   end subroutine wrap_ends
 
-  !> The y halos of all own levels, where y is split; `width` rows of them if given.
-  subroutine exchange_rows(ranks, f, width)
+  !> `width` rows of the y halos, where y is split: on the own levels and `depth` beyond them.
+  subroutine exchange_rows(ranks, f, width, depth)
     type(pencils), intent(inout) :: ranks
     type(field), intent(in) :: f
-    integer, intent(in), optional :: width
+    integer, intent(in) :: width, depth
     type(MPI_Datatype) :: rows
-    integer :: h, south, north, start
+    integer :: south, north, start
 
-    associate (s => f%shape)
+    associate (s => f%shape, h => width, low => f%shape%k0 - depth, high => f%shape%k1 + depth)
       if (ranks%ranks_y == 1 .or. s%halo == 0) return
-      h = s%halo
-      if (present(width)) h = width
       south = modulo(ranks%iy - 1, ranks%ranks_y)
       north = modulo(ranks%iy + 1, ranks%ranks_y)
       start = s%origin - s%halo
-      call MPI_Type_vector(s%k1 - s%k0 + 1, h*s%stride, s%plane, ranks%number, rows)
+      call MPI_Type_vector(high - low + 1, h*s%stride, s%plane, ranks%number, rows)
       call MPI_Type_commit(rows)
-      call MPI_Sendrecv(f%v(start, s%k0), 1, rows, south, 0, &
-        f%v(start + s%rows*s%stride, s%k0), 1, rows, north, 0, ranks%along_y, MPI_STATUS_IGNORE)
-      call MPI_Sendrecv(f%v(start + (s%rows - h)*s%stride, s%k0), 1, rows, north, 1, &
-        f%v(start - h*s%stride, s%k0), 1, rows, south, 1, ranks%along_y, MPI_STATUS_IGNORE)
+      call MPI_Sendrecv(f%v(start, low), 1, rows, south, 0, &
+        f%v(start + s%rows*s%stride, low), 1, rows, north, 0, ranks%along_y, MPI_STATUS_IGNORE)
+      call MPI_Sendrecv(f%v(start + (s%rows - h)*s%stride, low), 1, rows, north, 1, &
+        f%v(start - h*s%stride, low), 1, rows, south, 1, ranks%along_y, MPI_STATUS_IGNORE)
       call MPI_Type_free(rows)
-      call ranks%tally(2_i8*h*s%stride*(s%k1 - s%k0 + 1), 2)
+      call ranks%tally(2_i8*h*s%stride*(high - low + 1), 2)
     end associate
   end subroutine exchange_rows
 
   !> The halo levels, or `depth` of them: the neighbours' levels, and mirror images at the walls.
+  !> Where y is split, their y halos are left stale.
   subroutine exchange_levels(ranks, fields, nz, depth)
     type(pencils), intent(inout) :: ranks
     type(field), intent(in) :: fields(:)
@@ -126,15 +126,24 @@ contains
     subroutine swap(f, from, into, neighbour)
       type(field), intent(in) :: f
       integer, intent(in) :: from, into, neighbour
-      integer :: n
+      type(MPI_Datatype) :: levels
+      integer :: start, length
 
-      n = h*f%shape%plane
+      start = 1
+      length = f%shape%plane
+      if (ranks%ranks_y > 1) then
+        start = f%shape%origin - f%shape%halo
+        length = f%shape%rows*f%shape%stride
+      end if
+      call MPI_Type_vector(h, length, f%shape%plane, ranks%number, levels)
+      call MPI_Type_commit(levels)
       pending%count = pending%count + 2
-      call MPI_Irecv(f%v(1, into), n, ranks%number, neighbour, 2, ranks%along_z, &
+      call MPI_Irecv(f%v(start, into), 1, levels, neighbour, 2, ranks%along_z, &
         pending%requests(pending%count - 1))
-      call MPI_Isend(f%v(1, from), n, ranks%number, neighbour, 2, ranks%along_z, &
+      call MPI_Isend(f%v(start, from), 1, levels, neighbour, 2, ranks%along_z, &
         pending%requests(pending%count))
-      call ranks%tally(int(n, i8), 1)
+      call MPI_Type_free(levels)   ! MPI keeps it until the messages are done
+      call ranks%tally(int(length, i8)*h, 1)
     end subroutine swap
   end subroutine start_levels
 
@@ -187,10 +196,14 @@ contains
     integer, intent(in), optional :: width
     integer :: i
 
-    do i = 1, size(fields)
-      call exchange_rows(ranks, fields(i), width)
-    end do
     call exchange_levels(ranks, fields, nz, width)
+    do i = 1, size(fields)
+      if (present(width)) then
+        call exchange_rows(ranks, fields(i), width, width)
+      else
+        call exchange_rows(ranks, fields(i), fields(i)%shape%halo, fields(i)%shape%depth)
+      end if
+    end do
   end subroutine exchange
 
   !> Every halo. Of a single level without depth, only the ranks along y take part.
@@ -207,7 +220,7 @@ contains
       if (fields(i)%shape%depth > 0) then
         call exchange(ranks, fields(i:i), nz)
       else
-        call exchange_rows(ranks, fields(i))
+        call exchange_rows(ranks, fields(i), fields(i)%shape%halo, 0)
       end if
     end do
   end subroutine fill_halos

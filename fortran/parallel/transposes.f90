@@ -1,4 +1,4 @@
-!> Transposes between pencils: x <-> y for one level, y <-> z for a whole block.
+!> Transposes between pencils: x <-> y for a stack of levels, y <-> z for a whole block.
 module galiles_transposes
   use mpi_f08, only: MPI_ADDRESS_KIND, MPI_Alltoallv, MPI_Datatype, MPI_Type_commit, &
     MPI_Type_contiguous, MPI_Type_create_resized, MPI_Type_free, MPI_Type_vector
@@ -10,15 +10,18 @@ module galiles_transposes
   private
   public :: new_row_transpose, new_column_transpose
 
-  !> A complex plane held as (all kx, my rows) or as (my kx, all rows).
+  !> Complex planes held as (all kx, my rows) or as (my kx, all rows). On the x side they are put
+  !> in and taken out one by one; a whole stack of them travels in one exchange.
   type, public :: row_transpose
     type(pencils), pointer :: ranks => null()
     integer :: width, rows          !< reals in a whole row; my rows
     integer, allocatable :: widths(:), starts(:)   !< each rank's part of a row, in reals
-    integer, allocatable :: x_counts(:), x_offsets(:), y_counts(:), y_offsets(:)
+    integer, allocatable :: x_counts(:), x_offsets(:)   !< in reals of one plane
+    integer, allocatable :: y_counts(:), y_offsets(:)   !< in rows
     real(wp), pointer, contiguous :: packed(:, :) => null()
   contains
-    procedure :: x_to_y, y_to_x
+    procedure :: put, get, x_to_y, y_to_x
+    procedure, private :: trade_rows
   end type row_transpose
 
   !> A block held as (my modes, my levels) or as (a share of those modes, all levels).
@@ -33,10 +36,11 @@ module galiles_transposes
 
 contains
 
-  type(row_transpose) function new_row_transpose(ranks, memory, modes, rows) result(t)
+  type(row_transpose) function new_row_transpose(ranks, memory, modes, rows, stack) result(t)
     type(pencils), intent(in), target :: ranks
     type(arena), intent(inout) :: memory
     integer, intent(in) :: modes, rows   !< of the whole plane
+    integer, intent(in) :: stack         !< the most planes in one exchange
     integer :: r, each(ranks%ranks_y)
 
     each = [(r, r=0, ranks%ranks_y - 1)]
@@ -47,44 +51,90 @@ contains
     t%starts = 2*share_start(modes, ranks%ranks_y, each)
     t%x_counts = t%widths*t%rows
     t%x_offsets = t%starts*t%rows
-    t%y_counts = t%widths(ranks%iy + 1)*share_size(rows, ranks%ranks_y, each)
-    t%y_offsets = t%widths(ranks%iy + 1)*share_start(rows, ranks%ranks_y, each)
-    call memory%take(t%packed, t%width*t%rows, 1)
+    t%y_counts = share_size(rows, ranks%ranks_y, each)
+    t%y_offsets = share_start(rows, ranks%ranks_y, each)
+    call memory%take(t%packed, t%width*t%rows*stack, 1)
   end function new_row_transpose
 
-  subroutine x_to_y(t, x, y)
+  !> Makes x the plane at place `slot` in a stack of `planes`.
+  subroutine put(t, slot, planes, x)
     class(row_transpose), intent(in) :: t
+    integer, intent(in) :: slot, planes
     real(wp), intent(in) :: x(t%width, t%rows)
-    real(wp), intent(out) :: y(sum(t%y_counts))
     integer :: r, j, p
 
     do r = 1, size(t%widths)
       do j = 1, t%rows
-        p = t%x_offsets(r) + (j - 1)*t%widths(r)
+        p = planes*t%x_offsets(r) + (planes*(j - 1) + slot - 1)*t%widths(r)
         t%packed(p + 1:p + t%widths(r), 1) = x(t%starts(r) + 1:t%starts(r) + t%widths(r), j)
       end do
     end do
-    call MPI_Alltoallv(t%packed, t%x_counts, t%x_offsets, t%ranks%number, &
-      y, t%y_counts, t%y_offsets, t%ranks%number, t%ranks%along_y)
-    call t%ranks%tally(int(sum(t%x_counts) - t%x_counts(t%ranks%iy + 1), i8), size(t%widths) - 1)
-  end subroutine x_to_y
+  end subroutine put
 
-  subroutine y_to_x(t, y, x)
+  subroutine get(t, slot, planes, x)
     class(row_transpose), intent(in) :: t
-    real(wp), intent(in) :: y(sum(t%y_counts))
+    integer, intent(in) :: slot, planes
     real(wp), intent(out) :: x(t%width, t%rows)
     integer :: r, j, p
 
-    call MPI_Alltoallv(y, t%y_counts, t%y_offsets, t%ranks%number, &
-      t%packed, t%x_counts, t%x_offsets, t%ranks%number, t%ranks%along_y)
-    call t%ranks%tally(int(sum(t%y_counts) - t%y_counts(t%ranks%iy + 1), i8), size(t%widths) - 1)
     do r = 1, size(t%widths)
       do j = 1, t%rows
-        p = t%x_offsets(r) + (j - 1)*t%widths(r)
+        p = planes*t%x_offsets(r) + (planes*(j - 1) + slot - 1)*t%widths(r)
         x(t%starts(r) + 1:t%starts(r) + t%widths(r), j) = t%packed(p + 1:p + t%widths(r), 1)
       end do
     end do
+  end subroutine get
+
+  subroutine x_to_y(t, y)
+    class(row_transpose), intent(in) :: t
+    real(wp), intent(inout), contiguous :: y(:, :)   !< a plane in each column
+
+    call t%trade_rows(y, .true.)
+  end subroutine x_to_y
+
+  subroutine y_to_x(t, y)
+    class(row_transpose), intent(in) :: t
+    real(wp), intent(inout), contiguous :: y(:, :)
+
+    call t%trade_rows(y, .false.)
   end subroutine y_to_x
+
+  subroutine trade_rows(t, y, outward)
+    class(row_transpose), intent(in) :: t
+    real(wp), intent(inout), contiguous :: y(:, :)
+    logical, intent(in) :: outward
+    type(MPI_Datatype) :: row
+    integer :: sent
+
+    associate (planes => size(y, 2), mine => t%widths(t%ranks%iy + 1), number => t%ranks%number)
+      row = through_planes(y, mine, number)
+      if (outward) then
+        call MPI_Alltoallv(t%packed, planes*t%x_counts, planes*t%x_offsets, number, &
+          y, t%y_counts, t%y_offsets, row, t%ranks%along_y)
+        sent = (t%width - mine)*t%rows
+      else
+        call MPI_Alltoallv(y, t%y_counts, t%y_offsets, row, &
+          t%packed, planes*t%x_counts, planes*t%x_offsets, number, t%ranks%along_y)
+        sent = mine*(sum(t%y_counts) - t%rows)
+      end if
+      call MPI_Type_free(row)
+      call t%ranks%tally(int(sent, i8)*planes, size(t%widths) - 1)
+    end associate
+  end subroutine trade_rows
+
+  !> The type of `length` numbers at the same place in every plane; the next item follows on.
+  type(MPI_Datatype) function through_planes(planes, length, number) result(item)
+    real(wp), intent(in) :: planes(:, :)
+    integer, intent(in) :: length
+    type(MPI_Datatype), intent(in) :: number
+    type(MPI_Datatype) :: strided
+
+    call MPI_Type_vector(size(planes, 2), length, size(planes, 1), number, strided)
+    call MPI_Type_create_resized(strided, 0_MPI_ADDRESS_KIND, &
+      int(length, MPI_ADDRESS_KIND)*(storage_size(planes)/8), item)
+    call MPI_Type_commit(item)
+    call MPI_Type_free(strided)
+  end function through_planes
 
   !> For levels of `length` numbers, which the caller pads to ranks_z shares.
   type(column_transpose) function new_column_transpose(ranks, length, nz) result(t)
@@ -118,13 +168,10 @@ contains
     class(column_transpose), intent(in) :: t
     real(wp), intent(inout), contiguous :: own(:, :), columns(:, :)
     logical, intent(in) :: outward
-    type(MPI_Datatype) :: strided, slab, level
+    type(MPI_Datatype) :: slab, level
 
-    call MPI_Type_vector(size(own, 2), t%share, size(own, 1), t%ranks%number, strided)
-    call MPI_Type_create_resized(strided, 0_MPI_ADDRESS_KIND, &
-      int(t%share, MPI_ADDRESS_KIND)*(storage_size(own)/8), slab)
+    slab = through_planes(own, t%share, t%ranks%number)
     call MPI_Type_contiguous(t%share, t%ranks%number, level)
-    call MPI_Type_commit(slab)
     call MPI_Type_commit(level)
     if (outward) then
       call MPI_Alltoallv(own, t%y_counts, t%y_offsets, slab, &
@@ -134,7 +181,6 @@ contains
         own, t%y_counts, t%y_offsets, slab, t%ranks%along_z)
     end if
     call t%ranks%tally(int(t%share, i8)*(size(columns, 2) - size(own, 2)), t%ranks%ranks_z - 1)
-    call MPI_Type_free(strided)
     call MPI_Type_free(slab)
     call MPI_Type_free(level)
   end subroutine trade

@@ -19,14 +19,11 @@ contains
     class(scheme), intent(inout) :: numerics
     type(column_solver), intent(inout) :: solver
     type(field), intent(in) :: vector(3)
-    integer :: k
 
-    call exchange_rows(f%ranks, vector(iv), f%grid%spans)
+    call exchange_rows(f%ranks, vector(iv), f%grid%spans, 0)
     call exchange_levels(f%ranks, vector(iw:iw), f%grid%nz, f%grid%spans)
     call f%timer%lap(in_halos)
-    do k = f%ranks%k0, f%ranks%k1
-      call numerics%divergence(f, vector, k, solver%p%v(:, k))
-    end do
+    call numerics%divergence(f, vector, solver%p)
     call solver%solve()
     call exchange_levels(f%ranks, [solver%p], f%grid%nz, f%grid%spans)
     call numerics%subtract_gradient(f, solver%p, vector)
@@ -34,16 +31,17 @@ contains
   end subroutine project
 
   !> The largest |div(rho u)|/rho, 1/s.
-  real(dp) function largest_divergence(f, numerics)
+  real(dp) function largest_divergence(f, numerics, solver)
     type(flow), intent(inout) :: f
     class(scheme), intent(inout) :: numerics
+    type(column_solver), intent(inout) :: solver
     real(dp) :: largest(1)
     integer :: k
 
     largest = 0
+    call numerics%divergence(f, f%state(:3), solver%p)
     do k = f%ranks%k0, f%ranks%k1
-      call numerics%divergence(f, f%state(:3), k, f%spare(:, 1))
-      call f%transform%inverse(f%spare(:, 1), f%spare(:, 2))
+      call f%transform%inverse(solver%p%v(:, k), f%spare(:, 2))
       largest = max(largest, real(largest_magnitude(f%transform%points, f%spare(:, 2)), dp))
     end do
     call f%ranks%take_max(1, largest)

@@ -151,15 +151,17 @@ contains
     if (f%ithl > 0) call f%ranks%add_up(f%grid%nz, f%mean(:, 0))
   end subroutine complete
 
-  subroutine divergence(self, f, vector, k, modes)
+  subroutine divergence(self, f, vector, modes)
     class(spectral), intent(inout) :: self
     type(flow), intent(in) :: f
-    type(field), intent(in) :: vector(3)
-    integer, intent(in) :: k
-    real(wp), intent(out) :: modes(2*f%transform%modes)
+    type(field), intent(in) :: vector(3), modes
+    integer :: k
 
-    call kernel(self%s%n, f%grid%level(k)%below, f%grid%level(k)%above, self%s%kx, self%s%ky, &
-      vector(iu)%v(:, k), vector(iv)%v(:, k), vector(iw)%v(:, k), vector(iw)%v(:, k + 1), modes)
+    do k = f%ranks%k0, f%ranks%k1
+      call kernel(self%s%n, f%grid%level(k)%below, f%grid%level(k)%above, self%s%kx, self%s%ky, &
+        vector(iu)%v(:, k), vector(iv)%v(:, k), vector(iw)%v(:, k), vector(iw)%v(:, k + 1), &
+        modes%v(:, k))
+    end do
 
   contains
 

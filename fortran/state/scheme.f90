@@ -61,15 +61,13 @@ module galiles_scheme
       type(tile), intent(in) :: t
     end subroutine one_tile
 
-    !> The modes of div(rho v)/rho on level k. Needs `grid%spans` halo points of v.
-    subroutine divergence_of(self, f, vector, k, modes)
-      import :: field, flow, scheme, wp
+    !> The modes of div(rho v)/rho on the own levels. Needs `grid%spans` halo points of v.
+    subroutine divergence_of(self, f, vector, modes)
+      import :: field, flow, scheme
       implicit none
       class(scheme), intent(inout) :: self
       type(flow), intent(in) :: f
-      type(field), intent(in) :: vector(3)
-      integer, intent(in) :: k
-      real(wp), intent(out) :: modes(2*f%transform%modes)
+      type(field), intent(in) :: vector(3), modes
     end subroutine divergence_of
 
     !> v = v - grad p, for p given as modes with `grid%spans` halo levels; leaves v wrapped.

@@ -150,12 +150,14 @@ def _seconds(case: Case, layout: Layout) -> float:
     beside, above = 2 * min(ranks_y - 1, 1), min(ranks_z - 1, 2)
     if case.numerics.scheme == "spectral":
         worked, transforms, beside = levels + above / 2, 10 * fields - 11, 0
-    else:
+        transposes, edges = transforms * worked, 0
+    else:  # ranks_y levels share a transpose, and each level of the pressure gets its own halo
         worked, transforms = levels, 2
+        transposes, edges = 2 * math.ceil(levels / ranks_y), levels
     plane, exchanged = grid.nx * rows, fields + 4
     along_y, along_z = links(layout)
     seconds = _SECONDS_PER_POINT * plane * worked + along_y.seconds(
-        transforms * worked * (ranks_y - 1) + exchanged * beside,
+        transposes * (ranks_y - 1) + (exchanged + edges) * beside,
         8 * plane * transforms * worked * (1 - 1 / ranks_y)
         + 8 * exchanged * halo * beside * grid.nx * levels,
     )
@@ -180,7 +182,7 @@ def _bytes(case: Case, layout: Layout) -> int:
     factors = {"central4": 2, "central6": 3}.get(case.numerics.scheme, 1)
     fields = 3 * variables + 2 + (case.physics.thermo != "none") + factors
     fields += _CLOSURE_FIELDS.get(case.sgs.model, 0) + spectral * (variables - 3)
-    planes = (5 * variables + 50) if spectral else (2 * variables + 40)
+    planes = (5 * variables + 50) if spectral else 2 * (variables + 19 + min(layout[0], levels))
     size = 4 if case.numerics.precision == "single" else 8
     return int(_INTERPRETER_BYTES + size * plane * (fields * levels + planes))
 

@@ -23,12 +23,13 @@ SUMS_PER_STAGE = 4  # global reductions, of log2(ranks) latencies each
 CORES = [2**n for n in range(4, 14)] + [10240]
 # Which of the terms below, of the bytes and of the messages, travel along z; the rest go along y.
 ALONG_Z = np.array([[0, 0, 1, 1, 0, 0], [0, 0, 0, 1, 1, 0]])
+WIDTH = {"central4": 3, "central6": 5}  # half that of the pressure's band, where it is not 1
 COLOURS = ("#0072B2", "#D55E00")
 
 
 def vertical_solve(case, plane, ranks_z):
     """The numbers and messages that a rank sends in a solve; the messages and bytes it awaits."""
-    width = {"central4": 3, "central6": 5}.get(case.numerics.scheme, 1)
+    width = WIDTH.get(case.numerics.scheme, 1)
     chunk = max(1024, plane / max(8 * (ranks_z - 1), 1))
     levels, sides = case.grid.nz // ranks_z, min(ranks_z - 1, 2)
     if width * (1 + ranks_z * chunk / plane) > levels:  # thin ranks transpose to whole columns
@@ -52,6 +53,10 @@ def terms(case, ranks_y, ranks_z):
         nx * above * beside,  # their corners
     ]
     number = [levels * (ranks_y - 1), above * (ranks_y - 1), ranks_y - 1, solve_messages]
+    if case.numerics.scheme != "spectral":  # ranks_y levels share a transpose; each has its halo
+        returned = levels + WIDTH.get(case.numerics.scheme, 1) + 1
+        stacks = math.ceil(levels / ranks_y) + math.ceil(returned / ranks_y)
+        number[:2] = stacks * (ranks_y - 1), returned * beside
     return np.array(volume, float), np.array([*number, above, beside], float)
 
 

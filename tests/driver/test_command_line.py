@@ -157,6 +157,18 @@ def test_bench_prints_one_object_and_writes_nothing(tmp_path):
     assert list(tmp_path.iterdir()) == [file]
 
 
+def test_levels_share_their_transposes(tmp_path):
+    def messages(levels):
+        keys = [f"grid.nz={levels}", "parallel.ranks_y=4", "numerics.scheme=central2"]
+        changes = [word for key in keys for word in ("--set", key)]
+        result = galiles_cli("bench", case_file(tmp_path), *changes, "-n", 4, "--json")
+        assert result.returncode == 0, result.stderr
+        return json.loads(result.stdout)["messages_per_step"]
+
+    stages, transposes, halos = 3, 2 * 3, 4 * 2  # there and back to three ranks; two for each level
+    assert messages(12) - messages(8) == stages * (transposes + halos)
+
+
 def test_analysis_commands_reach_galiles_post(tmp_path, capsys):
     file = case_file(tmp_path, physics=dict(thermo="dry"), output=dict(profile_interval=20.0))
     for seed in (1, 2):

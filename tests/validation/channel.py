@@ -19,10 +19,12 @@ PEAKS = {  # our name: direction, peak rms, the data's name (their v is wall-nor
 def run(args):
     folders = {}
     for scheme in args.schemes:
+        columns = args.size if scheme == "spectral" else round(args.size * args.refine)
         changes = {"numerics.scheme": scheme, "numerics.precision": args.precision}
-        changes |= study.cube(args.size) | {"time.end_time": args.end, "frame.mode": "adaptive"}
+        changes |= {"grid.nx": columns, "grid.ny": columns, "grid.nz": args.size}
+        changes |= {"time.end_time": args.end, "frame.mode": "adaptive"}
         case = galiles.Case.load("channel").updated(changes | {"frame.interval": 2.0})
-        folder = args.out / f"channel_{args.size}_{scheme}_{args.precision}"
+        folder = args.out / f"channel_{columns}_{args.size}_{scheme}_{args.precision}"
         if args.after:
             study.branch(args.after, changes, folder)
         folders[scheme] = study.complete(case, folder)
@@ -39,8 +41,9 @@ def analyse(args, folders):
     table = study.published(args, "channel_retau180.csv")
     report = study.Report(
         args.out / f"channel_{args.size}",
-        f"channel, {args.size}³, {args.precision} precision, means from {args.start:g} to "
-        f"{args.end:g} h/u_τ, in units of the u_τ of the mean wall stress",
+        f"channel, {args.size}³ and {args.refine:g} times the columns a side for finite "
+        f"differences, {args.precision} precision, means from {args.start:g} to {args.end:g} "
+        "h/u_τ, in units of the u_τ of the mean wall stress",
     )
     figure, (wind, rms, shear) = report.panels(1, 3)
     for colour, (scheme, folder) in zip(study.COLOURS, folders.items(), strict=False):
@@ -77,6 +80,9 @@ def analyse(args, folders):
 if __name__ == "__main__":
     parser = study.options(__doc__, 96, "cells a side; the paper has 128", data=True)
     parser.add_argument("--schemes", nargs="+", default=SCHEMES, help="to run")
+    parser.add_argument(
+        "--refine", type=float, default=2.0, help="columns a side over size, for finite differences"
+    )
     parser.add_argument("--start", type=float, default=10.0, help="of the means, in h/u_tau")
     parser.add_argument("--end", type=float, default=40.0, help="of the runs, in h/u_tau")
     parser.add_argument(
