@@ -96,6 +96,8 @@ def analyse(args, folders):
             report.note(f"{label}: δ₉₅/δ", layer.delta95 / layer.delta, "0.77 at δ/50")
             ours = post.ekman.profiles(folder, AVERAGE_FROM)
             law = post.ekman.universal_profile(re_d, ours.index.to_numpy())
+            turning = np.degrees(np.arctan2(law.v_plus.iloc[0], law.u_plus.iloc[0]))
+            report.note(f"{label}: veer above the first level (°)", layer.alpha, alpha - turning)
             report.note(f"{label}: U⁺, V⁺ off the theory", departure(ours, law.u_plus, law.v_plus))
             if dns is not None and re_d == 1600:
                 wind = (np.interp(ours.index, dns.z_over_delta, dns[f"{c}_plus"]) for c in "UV")

@@ -11,8 +11,10 @@ START, END = 8 * study.HOUR, 9 * study.HOUR
 
 def run(args):
     changes = study.cube(args.size) | {"numerics.precision": args.precision}
+    changes |= {"numerics.scheme": args.scheme, "sgs.model": args.closure}
     case = galiles.Case.load("gabls1").updated(changes)
-    return study.complete(case, args.out / f"gabls1_{args.size}_{args.precision}")
+    name = f"gabls1_{args.size}_{args.scheme}_{args.closure}_{args.precision}"
+    return study.complete(case, args.out / name)
 
 
 def analyse(args, folder):
@@ -49,4 +51,8 @@ def analyse(args, folder):
 
 
 if __name__ == "__main__":
-    study.main(study.options(__doc__, 64, "cells a side; 64 is 6.25 m", data=True), run, analyse)
+    parser = study.options(__doc__, 64, "cells a side; 64 is 6.25 m", data=True)
+    shipped = galiles.Case.load("gabls1")
+    parser.add_argument("--scheme", default=shipped.numerics.scheme, help="of the advection")
+    parser.add_argument("--closure", default=shipped.sgs.model, help="of the subgrid scales")
+    study.main(parser, run, analyse)
