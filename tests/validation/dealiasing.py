@@ -4,6 +4,9 @@ A finding counts as confirmed if our figure has the paper's sign and is within a
 it. The study fails if a run that should be turbulent and steady is not.
 """
 
+import time
+from contextlib import ExitStack
+
 import numpy as np
 
 import galiles
@@ -20,13 +23,31 @@ VARIANCE_ERRORS = {  # per cent, below 0.15 H: the paper's Table 2 at 128³, its
 LAMINAR = 0.1  # of the resolved stress of the exact method
 
 
+def savings(args):
+    """The per cent of a step that each filter saves. The methods take turns, since the speed of a
+    machine changes over the hours of a study."""
+    case = galiles.Case.load("neutral").updated(study.cube(args.size))
+    with ExitStack() as stack:
+        sims = []
+        for method in ("three_halves", *FILTERS):
+            changes = {"numerics.dealias": method, "numerics.precision": args.precision}
+            sims.append(stack.enter_context(galiles.Simulation(case.updated(changes))))
+        seconds = np.zeros((15, len(sims)))
+        for turn, method in np.ndindex(seconds.shape):
+            started = time.process_time()
+            sims[method].advance(steps=4)
+            seconds[turn, method] = time.process_time() - started
+    saved = 100 * (1 - np.median(seconds[:, 1:] / seconds[:, :1], axis=0))
+    return dict(zip(FILTERS, saved, strict=True))
+
+
 def run(args):
     folders = {m: neutral_layer.run(args, args.precision, m) for m in ("three_halves", *FILTERS)}
     try:
         folders["none"] = neutral_layer.run(args, args.precision, "none", end=RELEASE)
     except galiles.BlowUp as error:
         folders["none"] = error
-    return folders
+    return folders, savings(args)
 
 
 def finding(report, quantity, value, low, high=None):
@@ -40,17 +61,13 @@ def verdict(report, quantity, value, paper, confirmed):
     report.note(quantity, value, paper, verdict="confirmed" if confirmed else "not confirmed")
 
 
-def seconds_per_step(folder):
-    spent = study.cost(folder)
-    return spent["core_seconds"] / spent["steps"]
-
-
 def resolved_stress(folder):
     """The largest resolved stress in the last hour of the spin-up."""
     return -post.open_run(folder).profiles(RELEASE - study.HOUR, RELEASE).uw_resolved.min()
 
 
-def analyse(args, folders):
+def analyse(args, results):
+    folders, saved = results
     report = study.Report(
         args.out / f"dealiasing_{args.size}",
         f"neutral, {neutral_layer.describe(args)}, RK3, {args.precision} precision; "
@@ -79,8 +96,7 @@ def analyse(args, folders):
     for method in FILTERS:
         for name, paper in VARIANCE_ERRORS[method].items():
             finding(report, f"{method}: error of {name} (%)", errors[method][name], paper)
-        saving = 100 * (1 - seconds_per_step(folders[method]) / seconds_per_step(exact))
-        finding(report, f"{method}: processor time saved per step (%)", saving, 15, 25)
+        finding(report, f"{method}: processor time saved per step (%)", saved[method], 15, 25)
 
     draw(report, folders, None if isinstance(aliased, galiles.BlowUp) else aliased)
     return report

@@ -15,6 +15,12 @@ AVERAGE_FROM = RELEASE + 1200.0
 
 def add_duration(parser):
     parser.add_argument("--hours", type=int, default=12, help="length of a neutral run, 5 or more")
+    parser.add_argument(
+        "--coarse-hours",
+        type=float,
+        default=0.0,
+        help="of the 4 of its spin-up, to run with half the cells a side",
+    )
 
 
 def folder_of(args, precision, dealias):
@@ -30,6 +36,8 @@ def run(args, precision, dealias="three_halves", end=None):
     """
     if args.hours < 5:
         raise galiles.CaseError("--hours must be 5 or more: the spin-up takes 4.")
+    if not 0 <= args.coarse_hours < 4:
+        raise galiles.CaseError("--coarse-hours must be 0 or more, and under the spin-up's 4.")
     changes = {
         **study.cube(args.size),
         "numerics.dealias": dealias,
@@ -44,6 +52,11 @@ def run(args, precision, dealias="three_halves", end=None):
     }
     case = galiles.Case.load("neutral").updated(changes)
     folder = folder_of(args, precision, dealias)
+    if args.coarse_hours:
+        start = case.updated(study.cube(args.size // 2))
+        with study.simulation(start, folder.with_name(f"{folder.name}_spin_up")) as sim:
+            sim.advance(until=args.coarse_hours * study.HOUR)
+        study.branch(sim.folder, study.cube(args.size), folder)
     with study.simulation(case, folder) as sim:
         if sim.case.surface.ustar is not None and case.time.end_time > RELEASE:
             sim.advance(until=RELEASE)

@@ -14,7 +14,7 @@ TINY = {
     "bomex": "--size 4",
     "channel": "--size 12 --refine 1.5 --start 0 --end 2",
     "cross_grid": "--size 8 --flows bubble_les rico --schemes central2 --members 2 --hours 1",
-    "dealiasing": "--size 12 --hours 5",
+    "dealiasing": "--size 12 --hours 5 --coarse-hours 2",
     "ekman": "--size 10 --width 0.8 --reynolds 1600 --closures deardorff",
     "gabls1": "--size 8",
     "single_precision": "--size 8 --cases neutral --hours 6",
