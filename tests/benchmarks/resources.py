@@ -70,16 +70,16 @@ def memory(bench):
 
 
 def ranks(bench):
-    """Two ranks against one."""
+    """Two ranks against one, and what two cores of this machine give with no message at all."""
     rows = []
     for name, make in CASES.items():
         case = make()
-        pairs = bench.work("one_and_two_ranks", case=case, start=bench.start_of(case), rounds=15)
-        one, two = np.transpose(pairs)
-        rows.append(
-            (f"{name} {grid(case)}", np.median(one), np.median(two), median_and_range(one / two))
-        )
-    bench.table("Two ranks against one", ("case", "1 rank (s)", "2 ranks (s)", "gain"), rows)
+        turns = bench.work("one_and_two_ranks", case=case, start=bench.start_of(case), rounds=15)
+        one, two, apart = np.transpose(turns)
+        gains = map(median_and_range, (one / two, 2 * one / apart))
+        rows.append((f"{name} {grid(case)}", np.median(one), np.median(two), *gains))
+    header = ("case", "1 rank (s)", "2 ranks (s)", "gain", "gain of two separate runs")
+    bench.table("Two ranks against one", header, rows)
 
 
 def start(bench):

@@ -79,25 +79,27 @@ def time_steps(cases, starts, rounds):
 
 
 def one_and_two_ranks(case, start, rounds):
-    """Seconds per step on rank 0 alone, while the other sleeps, and on both: a pair per round."""
+    """For each round, the seconds per step of one rank while the other sleeps, of the two
+    together, and of each with a copy of its own."""
     with ExitStack() as stack:
-        sims = {"both": stack.enter_context(Simulation(Case.from_text(case)))}
-        if WORLD.rank == 0:
-            sims["alone"] = stack.enter_context(Simulation(sims["both"].case, comm=MPI.COMM_SELF))
-        for sim in sims.values():
+        shared, own = (
+            stack.enter_context(Simulation(Case.from_text(case), comm=comm))
+            for comm in (WORLD, MPI.COMM_SELF)
+        )
+        for sim in (shared, own):
             repeat_tile(sim, start)
             sim._core.advance(FAR, WARM_UP)
-        seconds = np.zeros((rounds, 2))
+        seconds = np.zeros((rounds, 3))
         for turn, i in np.ndindex(seconds.shape):
             began = time.perf_counter()
-            if sim := sims.get(("alone", "both")[i]):
-                sim._core.advance(FAR, 2)
+            if i > 0 or WORLD.rank == 0:
+                (shared if i == 1 else own)._core.advance(FAR, 2)
             seconds[turn, i] = (time.perf_counter() - began) / 2
             arrived = WORLD.Ibarrier()
             while not arrived.Test():
                 time.sleep(1e-3)
             WORLD.Barrier()
-        return seconds.tolist()
+        return np.max(WORLD.allgather(seconds), axis=0).tolist()
 
 
 def memory_in_run(case, folder, steps):
