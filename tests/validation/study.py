@@ -100,8 +100,8 @@ def complete(case, folder):
 
 def branch(source, changes, folder):
     """Start a run from the end of another, unless that has been done."""
-    if not COMM.bcast(folder.exists()):
-        galiles.Simulation.restart(source, changes, folder).close()
+    if not COMM.bcast(any(folder.glob("checkpoints/*.nc"))):
+        galiles.Simulation.restart(source, changes, folder, force=True).close()
 
 
 def cost(folder):
