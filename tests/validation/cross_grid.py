@@ -53,7 +53,7 @@ def run(args):
 
 
 def core_seconds(folder):
-    return np.mean([study.cost(member)["core_seconds"] for member in folder.glob("member_*")])
+    return np.mean([study.cost(member) for member in folder.glob("member_*")])
 
 
 def analyse_bubble(report, flow, pairs):

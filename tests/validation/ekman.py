@@ -38,12 +38,10 @@ def spin_up(case, folder):
     coarse = {f"grid.{n}": getattr(grid, n) // 2 for n in ("nx", "ny", "nz")}
     coarse |= {"grid.dz": 2 * grid.dz, "grid.dz_max": 2 * grid.dz_max}
     coarse["grid.stretch_factor"] = grid.stretch_factor**2
-    with study.simulation(case.updated(coarse), folder) as sim:
+    with study.spin_up(case, coarse, folder) as sim:
         if sim.case.output.average_start == 0:
             sim.advance(until=CORRECTION)
             remove_oscillation(sim)
-    fine = case.to_dict()
-    return {key: fine[key] for key in coarse}
 
 
 def run(args):
@@ -54,8 +52,7 @@ def run(args):
             changes = {"numerics.precision": args.precision, "time.end_time": AVERAGE_FROM + PERIOD}
             case = case.updated(changes | study.columns(case, columns(args)))
             folder = home(args) / f"Re{re_d}_{closure}"
-            coarse = folder.with_name(f"{folder.name}_spin_up")
-            study.branch(coarse, spin_up(case, coarse), folder)
+            spin_up(case, folder)
             folders[re_d, closure] = study.complete(case, folder)
     return folders
 

@@ -53,10 +53,8 @@ def run(args, precision, dealias="three_halves", end=None):
     case = galiles.Case.load("neutral").updated(changes)
     folder = folder_of(args, precision, dealias)
     if args.coarse_hours:
-        start = case.updated(study.cube(args.size // 2))
-        with study.simulation(start, folder.with_name(f"{folder.name}_spin_up")) as sim:
+        with study.spin_up(case, study.cube(args.size // 2), folder) as sim:
             sim.advance(until=args.coarse_hours * study.HOUR)
-        study.branch(sim.folder, study.cube(args.size), folder)
     with study.simulation(case, folder) as sim:
         if sim.case.surface.ustar is not None and case.time.end_time > RELEASE:
             sim.advance(until=RELEASE)

@@ -80,15 +80,13 @@ def simulation(case, folder):
     records = max(1, round(case.time.end_time / interval / 10))
     case = case.updated({"output.checkpoint_interval": records * interval})
     with galiles.Simulation(case, folder, resume=True) as sim:
-        started, first_step = time.process_time(), sim.step
+        started = time.process_time()
         try:
             yield sim
         finally:
             if COMM.rank == 0:
-                spent = cost(folder)
-                spent["core_seconds"] += (time.process_time() - started) * COMM.size
-                spent["steps"] += sim.step - first_step
-                (folder / "cost.json").write_text(json.dumps(spent))
+                spent = cost(folder) + (time.process_time() - started) * COMM.size
+                (folder / "cost.json").write_text(json.dumps({"core_seconds": spent}))
 
 
 def complete(case, folder):
@@ -104,10 +102,19 @@ def branch(source, changes, folder):
         galiles.Simulation.restart(source, changes, folder, force=True).close()
 
 
+@contextmanager
+def spin_up(case, coarser, folder):
+    """A run with the changes `coarser`, from whose end `case` then starts in `folder`."""
+    with simulation(case.updated(coarser), folder.with_name(f"{folder.name}_spin_up")) as sim:
+        yield sim
+    fine = case.to_dict()
+    branch(sim.folder, {key: fine[key] for key in coarser}, folder)
+
+
 def cost(folder):
-    """The processor time and the steps spent on a run."""
+    """The processor seconds spent on a run."""
     file = folder / "cost.json"
-    return json.loads(file.read_text()) if file.exists() else {"core_seconds": 0.0, "steps": 0}
+    return json.loads(file.read_text())["core_seconds"] if file.exists() else 0.0
 
 
 def shift_mean(sim, name, change):
