@@ -1,7 +1,7 @@
 # make install   system packages, then galiles built into .venv/
 # make demo      a short cumulus run on all cores, with a summary and pictures
 # make test      the whole test suite; PYTEST_ARGS='-k frames' chooses tests
-# make lint      ruff, fortitude and mypy
+# make lint      ruff, fortitude, import-linter and mypy
 # make bench     the benchmarks; LESGO=… and MICROHH=… name built peers to time beside them
 #
 # PORTABLE=true builds for any processor of this architecture instead of tuning for this one.
@@ -66,6 +66,7 @@ lint: install .venv/.lint-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/fortitude check fortran
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 bench: install

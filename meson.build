@@ -6,9 +6,11 @@ project('galiles', 'c', 'fortran',
 python = import('python').find_installation(pure: false)
 subdir('fortran')
 
-caches = ['__pycache__', '_case/__pycache__', '_cli/__pycache__', '_core/__pycache__',
-  '_output/__pycache__', '_figures/__pycache__', 'ekman/__pycache__']
 foreach package : ['pydriver/galiles', 'postproc/galiles_post']
+  caches = run_command(python, '-c', '''import pathlib, sys
+top = pathlib.Path(sys.argv[1])
+print(*(file.parent.relative_to(top) / "__pycache__" for file in top.rglob("__init__.py")))''',
+    meson.current_source_dir() / package, check: true).stdout().split()
   install_subdir(package, install_dir: python.get_install_dir(), exclude_directories: caches,
     install_tag: 'python-runtime')
 endforeach

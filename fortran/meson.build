@@ -1,27 +1,8 @@
 # The same sources give one extension module for each precision.
-sources = files(
-  'base/arena.f90', 'base/constants.f90', 'base/fields.f90', 'base/grid.f90', 'base/ledger.f90',
-  'base/settings.f90', 'base/timers.f90',
-  'parallel/halos.f90', 'parallel/pencils.f90', 'parallel/transposes.f90',
-  'fourier/across_rows.f90',
-  'fourier/fftw.f90', 'fourier/filters.f90', 'fourier/padding.f90', 'fourier/transform.f90',
-  'physics/forcing.f90', 'physics/similarity.f90', 'physics/thermodynamics.f90',
-  'state/closure.f90', 'state/flow.f90', 'state/scheme.f90',
-  'closures/deardorff.f90', 'closures/dynamic.f90', 'closures/germano.f90', 'closures/heinz.f90',
-  'closures/lagrangian.f90', 'closures/smagorinsky.f90',
-  'finite_difference/advection.f90', 'finite_difference/central.f90',
-  'finite_difference/continuity.f90', 'finite_difference/fluxes.f90', 'finite_difference/second_order.f90',
-  'finite_difference/strain.f90',
-  'finite_difference/staggered.f90', 'finite_difference/upwind.f90',
-  'spectral/dealiasing.f90', 'spectral/modes.f90', 'spectral/rotational.f90',
-  'spectral/spectral.f90', 'spectral/spectrum.f90', 'spectral/subgrid.f90',
-  'pressure/band.f90', 'pressure/columns.f90', 'pressure/projection.f90',
-  'equations/equations.f90', 'equations/update.f90', 'equations/walls.f90',
-  'statistics/clouds.f90', 'statistics/energy_budget.f90', 'statistics/moments.f90',
-  'statistics/profiles.f90',
-  'model/access.f90', 'model/api.f90', 'model/model.f90', 'model/preparation.f90',
-  'model/reports.f90', 'model/step_size.f90', 'model/stepping.f90',
-)
+sources = files(run_command(python, '-c', '''import pathlib, sys
+top = pathlib.Path(sys.argv[1])
+print(*sorted(file.relative_to(top) for file in top.rglob("*.f90")))''',
+  meson.current_source_dir(), check: true).stdout().split())
 
 fortran = meson.get_compiler('fortran')
 mpi = dependency('mpi', language: 'fortran')

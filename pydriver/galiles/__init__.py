@@ -3,13 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from galiles._version import __version__
+
 if TYPE_CHECKING:
     from galiles._case import Case
     from galiles._errors import BlowUp, CaseError
+    from galiles._loop.stops import Stopped
     from galiles._simulation import Simulation
-    from galiles._stops import Stopped
 
-__version__ = "0.1.0"
 __all__ = ["BlowUp", "Case", "CaseError", "Simulation", "Stopped", "__version__"]
 
 # Imported on first use, so that reading a case starts neither MPI nor the compiled core.
@@ -18,7 +19,7 @@ _HOMES = {
     "Case": "_case",
     "CaseError": "_errors",
     "Simulation": "_simulation",
-    "Stopped": "_stops",
+    "Stopped": "_loop.stops",
 }
 
 

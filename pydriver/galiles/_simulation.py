@@ -17,19 +17,18 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from galiles import _fields, _grid
-from galiles._archive import Archive
-from galiles._case import Case
+from galiles._case import Case, geometry
 from galiles._case.problems import MIN_INTERVAL, choose_from, printable, quoted
-from galiles._core import Core, mpi_library
+from galiles._core import Core, access, mpi_library
 from galiles._errors import CaseError
-from galiles._mpi import MPI, Failures, check_library, on_all
-from galiles._origin import Origin, home_of, restarting, resuming
-from galiles._output.ranks import on_root
-from galiles._progress import Display
-from galiles._run import Run
-from galiles._schedule import same_time
-from galiles._stops import requests
+from galiles._loop.progress import Display
+from galiles._loop.run import Run
+from galiles._loop.schedule import same_time
+from galiles._loop.stops import requests
+from galiles._ranks.collective import on_root
+from galiles._ranks.mpi import MPI, Failures, check_library, on_all
+from galiles._storage.archive import Archive
+from galiles._storage.origin import Origin, home_of, restarting, resuming
 
 Array = NDArray[np.float64]
 PathLike = str | os.PathLike[str]
@@ -247,7 +246,7 @@ class Simulation:
 
     def coordinates(self, name: str) -> tuple[Array, Array, Array]:
         """The z, y and x of a field's own points on the whole grid, in m."""
-        return _grid.coordinates(self.case, self._known(name))
+        return geometry.coordinates(self.case, self._known(name))
 
     def block(self, name: str) -> tuple[slice, slice]:
         """The levels and rows of a field that this rank holds; it holds all x."""
@@ -255,7 +254,7 @@ class Simulation:
 
     def field(self, name: str) -> Array:
         """A copy of a whole field, on every rank."""
-        return _fields.gather(self._core, self._known(name))
+        return access.gather(self._core, self._known(name))
 
     def local_field(self, name: str) -> Array:
         """A copy of this rank's block of a field."""
@@ -263,14 +262,14 @@ class Simulation:
 
     def set_field(self, name: str, values: ArrayLike) -> None:
         """Replace a whole field. Velocities are projected before the next step."""
-        shape = _fields.global_shape(self._core, self._settable(name))
-        whole = on_all(self._comm, partial(_fields.checked, name, values, shape))
+        shape = access.global_shape(self._core, self._settable(name))
+        whole = on_all(self._comm, partial(access.checked, name, values, shape))
         self._set(name, whole[self._core.block(name)])
 
     def set_local_field(self, name: str, values: ArrayLike) -> None:
         """Replace this rank's block of a field. Velocities are projected before the next step."""
-        shape = _fields.local_shape(self._core, self._settable(name))
-        self._set(name, on_all(self._comm, partial(_fields.checked, name, values, shape)))
+        shape = access.local_shape(self._core, self._settable(name))
+        self._set(name, on_all(self._comm, partial(access.checked, name, values, shape)))
 
     def _set(self, name: str, block: Array) -> None:
         self._core.set(name, np.ascontiguousarray(block))

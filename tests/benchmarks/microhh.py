@@ -3,7 +3,7 @@
 import netCDF4
 import numpy as np
 
-from galiles._grid import centres, table
+from galiles._case.geometry import centres, table
 from launch import execute, mpiexec
 
 SCHEMES = {"central2": "2", "central4": "2i4", "upwind5": "2i5", "central6": "2i62"}

@@ -16,7 +16,7 @@ from scipy.optimize import nnls
 
 import galiles
 import many_ranks
-from galiles._layout import CORES_PER_NODE, IN_A_NODE, NETWORK, choose, links
+from galiles._ranks.layout import CORES_PER_NODE, IN_A_NODE, NETWORK, choose, links
 from launch import grid, neutral, points, rico
 
 SUMS_PER_STAGE = 4  # global reductions, of log2(ranks) latencies each

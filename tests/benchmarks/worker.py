@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from galiles import Case, Simulation
-from galiles._mpi import MPI
+from galiles._ranks.mpi import MPI
 
 WORLD = MPI.COMM_WORLD
 WARM_UP = 3

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from flows import cumulus_case, make_case
 from galiles import Case, CaseError
 from galiles._case.schema import KEYS
-from galiles._core.library import Model
+from galiles._library import Model
 
 BOX = make_case("spectral", (8, 8, 8), (800.0, 800.0, 800.0))
 BASES = [BOX, cumulus_case("central4", "heinz", (8, 8, 8)), *map(Case.load, ["rico", "gabls1"])]

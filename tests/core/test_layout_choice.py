@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from flows import SCHEMES, changed, make_case
 from galiles import CaseError
-from galiles._layout import check_change, check_memory, choose, memory_bytes, share
+from galiles._ranks.layout import check_change, check_memory, choose, memory_bytes, share
 
 
 def box(scheme, shape, **groups):

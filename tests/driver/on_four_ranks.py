@@ -8,10 +8,11 @@ import pytest
 from mpi4py import MPI
 
 from driver_support import assert_same_bits, assert_same_run, fields_of, run_through, small_case
-from galiles import CaseError, Simulation, _fields
+from galiles import CaseError, Simulation
+from galiles._core import access
 
 world, home = MPI.COMM_WORLD, Path(sys.argv[1])
-_fields._POINTS_PER_SLAB = 200  # several slabs, as on a large grid
+access._POINTS_PER_SLAB = 200  # several slabs, as on a large grid
 
 
 def assert_close(ours, theirs):

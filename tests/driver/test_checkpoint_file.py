@@ -20,8 +20,9 @@ from driver_support import (
     small_case,
     snapshot,
 )
-from galiles import CaseError, Simulation, _checkpoint
-from galiles._mpi import MPI
+from galiles import CaseError, Simulation
+from galiles._ranks.mpi import MPI
+from galiles._storage import checkpoint
 
 # Written by the first release of each format version. Never write them again: add to them.
 KEPT_RUNS = sorted(path.parent for path in Path(__file__).parent.glob("formats/*/*/case.nml"))
@@ -65,8 +66,8 @@ def test_any_altered_byte_and_any_other_length_is_detected(finished, tmp_path):
     versions += [sound[:n] for n in (0, 7, 5000, len(sound) // 2, len(sound) - 1)]
     for version in [*versions, sound + bytes(8)]:
         path.write_bytes(version)
-        with pytest.raises(_checkpoint.Damaged):
-            _checkpoint.open_verified(path, MPI.COMM_SELF)
+        with pytest.raises(checkpoint.Damaged):
+            checkpoint.open_verified(path, MPI.COMM_SELF)
 
 
 def truncate(path):
@@ -103,7 +104,7 @@ def test_without_a_sound_checkpoint_nothing_is_touched(finished, tmp_path, capsy
 
 def test_a_later_format_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(_checkpoint, "FORMAT_VERSION", _checkpoint.FORMAT_VERSION + 1)
+        patch.setattr(checkpoint, "FORMAT_VERSION", checkpoint.FORMAT_VERSION + 1)
         Simulation(small_case(), tmp_path).close()
     with pytest.raises(CaseError, match="Upgrade galiles"):
         Simulation.restart(tmp_path)
@@ -126,8 +127,8 @@ def test_checkpoints_are_streamed_by_level(tmp_path):
         sim.checkpoint()
         tracemalloc.start()
         try:
-            checkpoint = _checkpoint.open_verified(sim.checkpoint(), sim.comm)
-            _checkpoint.restore(checkpoint, sim._core)
+            found = checkpoint.open_verified(sim.checkpoint(), sim.comm)
+            checkpoint.restore(found, sim._core)
             peak = tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
@@ -135,7 +136,7 @@ def test_checkpoints_are_streamed_by_level(tmp_path):
 
 
 def test_runs_of_every_format_version_are_kept():
-    versions = {f"v{n}" for n in range(1, _checkpoint.FORMAT_VERSION + 1)}
+    versions = {f"v{n}" for n in range(1, checkpoint.FORMAT_VERSION + 1)}
     assert {path.parent.name for path in KEPT_RUNS} == versions
 
 

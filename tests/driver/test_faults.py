@@ -14,7 +14,8 @@ from driver_support import (
     small_case,
     snapshot,
 )
-from galiles import BlowUp, CaseError, Simulation, _folder
+from galiles import BlowUp, CaseError, Simulation
+from galiles._storage import run_folder
 from support import galiles_cli, mpi_python
 
 UNSTABLE = dict(
@@ -111,7 +112,8 @@ def test_a_failed_write_gives_status_4_on_all_ranks_and_loses_nothing(tmp_path):
 
 FAILING_CALLBACK = """
 from driver_support import small_case
-from galiles import Simulation, _mpi
+from galiles._ranks import mpi
+from galiles import Simulation
 
 def fail(sim):
     if sim.comm.rank == 1:
@@ -128,7 +130,7 @@ try:
 except (KeyError, RuntimeError) as error:
     print(f"{sim.comm.rank} caught {type(error).__name__} at {sim.time}", flush=True)
 
-_mpi._PATIENCE = 0.2
+mpi._PATIENCE = 0.2
 sim = Simulation(small_case())
 sim.every(10.0, fail_while_the_others_communicate)
 sim.run()
@@ -146,7 +148,7 @@ def test_an_exception_in_one_ranks_callback_ends_the_job():
 
 
 def test_a_folder_in_use_is_refused_until_it_is_closed(tmp_path, monkeypatch):
-    monkeypatch.setattr(_folder, "_LOCK_PATIENCE", 0.0)
+    monkeypatch.setattr(run_folder, "_LOCK_PATIENCE", 0.0)
     with Simulation(small_case(), tmp_path) as sim:
         sim.checkpoint()
         before = snapshot(tmp_path)
@@ -160,7 +162,7 @@ def test_a_folder_in_use_is_refused_until_it_is_closed(tmp_path, monkeypatch):
 
 
 def test_another_mpi_library_is_refused():
-    from galiles._mpi import check_library
+    from galiles._ranks.mpi import check_library
 
     with pytest.raises(ImportError, match="MPI4PY_LIBMPI"):
         check_library("Another MPI 0.1")

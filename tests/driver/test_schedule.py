@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from driver_support import assert_same_bits, contents, run_through, small_case
 from galiles import Simulation
-from galiles._schedule import Schedule
+from galiles._loop.schedule import Schedule
 
 
 def stops_until(end, intervals, split=None):

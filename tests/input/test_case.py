@@ -209,7 +209,7 @@ def test_the_reference_page_is_current_and_its_example_loads():
 
 
 def test_loading_a_case_imports_nothing_heavy():
-    script = "import sys, galiles._initial as m; m.Case.load('rico'); print(*sys.modules)"
+    script = "import sys, galiles._start.initial as m; m.Case.load('rico'); print(*sys.modules)"
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )

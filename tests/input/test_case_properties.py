@@ -7,12 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from case_samples import CLEAN, box
-from galiles._case import Case, catalogue
+from galiles._case import Case, shipped
 from galiles._case.schema import KEYS
-from galiles._core.library import Model
 from galiles._errors import CaseError
+from galiles._library import Model
 
-SHIPPED = [(catalogue.folder() / f"{name}.nml").read_text() for name in catalogue.BASE_CASES]
+SHIPPED = [(shipped.folder() / f"{name}.nml").read_text() for name in shipped.BASE_CASES]
 BASES = [box(), Case.from_text(CLEAN), *map(Case.from_text, SHIPPED)]
 SCRAPS = [
     *"&$/!#=,;'\"()*:%.+-_ \t\n\r\0\x1a0159edT−’²٣",

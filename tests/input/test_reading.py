@@ -7,7 +7,7 @@ import f90nml
 import pytest
 
 from case_samples import CLEAN, box
-from galiles._case import Case, catalogue
+from galiles._case import Case, shipped
 from galiles._case.problems import MAX_FILE_BYTES, MAX_LIST
 from galiles._errors import CaseError
 
@@ -90,8 +90,8 @@ SAVED = {
 @pytest.mark.parametrize("save", SAVED.values(), ids=SAVED)
 def test_shipped_cases_survive_being_saved_by_other_programs(save, tmp_path):
     path = tmp_path / 'it\'s a "Fall" $ü.nml'
-    for name in catalogue.BASE_CASES:
-        path.write_bytes(save((catalogue.folder() / f"{name}.nml").read_text()))
+    for name in shipped.BASE_CASES:
+        path.write_bytes(save((shipped.folder() / f"{name}.nml").read_text()))
         assert Case.load(path) == Case.load(name), name
 
 

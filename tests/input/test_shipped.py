@@ -7,47 +7,46 @@ import numpy as np
 import pytest
 
 from case_samples import CLEAN
-from galiles import _grid
-from galiles._case import Case, catalogue
+from galiles._case import Case, geometry, shipped
 from galiles._case.schema import KEYS
 from galiles._errors import CaseError
-from galiles._initial import Start
+from galiles._start.initial import Start
 
 DAY = 86400
 
 
 def forcing(case, name):
-    return _grid.table(case.forcing.z, getattr(case.forcing, name), _grid.centres(case))
+    return geometry.table(case.forcing.z, getattr(case.forcing, name), geometry.centres(case))
 
 
 def test_every_listed_case_loads_starts_and_has_no_idle_key():
     names = Case.names()
     tables = [name.partition("/")[0] for name in names if "/" in name]
     assert [tables.count(t) for t in ("dealiasing", "cross_grid", "veering")] == [27, 16, 17]
-    assert {path.stem for path in catalogue.folder().glob("*.nml")} == set(catalogue.BASE_CASES)
+    assert {path.stem for path in shipped.folder().glob("*.nml")} == set(shipped.BASE_CASES)
     for name in names:
         case = Case.load(name)
         assert case.warnings() == [], name
         assert Case.from_text(case.commented()) == case, name
         start = Start(case)
-        for variable in _grid.field_names(case):
+        for variable in geometry.field_names(case):
             assert np.isfinite(start.level(variable, 1, slice(0, 1))).all(), name
 
 
-@pytest.mark.parametrize("name", catalogue.BASE_CASES)
+@pytest.mark.parametrize("name", shipped.BASE_CASES)
 def test_one_change_switches_scheme_closure_integrator_frame_or_physics(name):
     case = Case.load(name)
     for key in ("numerics.scheme", "sgs.model", "numerics.integrator", "frame.mode"):
         for option in KEYS[key].options:
             assert case.updated({key: option}).to_dict()[key] == option
-    assert _grid.field_names(case.updated({"physics.thermo": "none", "sgs.model": "none"})) == (
+    assert geometry.field_names(case.updated({"physics.thermo": "none", "sgs.model": "none"})) == (
         *"uvw",
     )
 
 
 def test_rico_has_the_profiles_of_van_zanten():
     case = Case.load("rico")
-    z, start = _grid.centres(case), Start(case)
+    z, start = geometry.centres(case), Start(case)
     for actual, expected in [
         (start.profile("thl"), 297.9 + 19.1 * np.maximum(z - 740, 0) / 3260),
         (start.profile("qt") * 1e3, np.interp(z, [0, 740, 3260, 4000], [16, 13.8, 2.4, 1.8])),
@@ -62,7 +61,7 @@ def test_rico_has_the_profiles_of_van_zanten():
 
 def test_bomex_has_the_profiles_of_siebesma():
     case = Case.load("bomex")
-    z, start, knots = _grid.centres(case), Start(case), [0, 520, 1480, 2000, 3000]
+    z, start, knots = geometry.centres(case), Start(case), [0, 520, 1480, 2000, 3000]
     for actual, expected in [
         (start.profile("thl"), np.interp(z, knots, [298.7, 298.7, 302.4, 308.2, 311.85])),
         (start.profile("qt") * 1e3, np.interp(z, knots, [17, 16.3, 10.7, 4.2, 3])),
@@ -77,7 +76,7 @@ def test_bomex_has_the_profiles_of_siebesma():
 
 def test_gabls1_has_the_profiles_of_beare():
     case = Case.load("gabls1")
-    z, start = _grid.centres(case), Start(case)
+    z, start = geometry.centres(case), Start(case)
     np.testing.assert_allclose(start.profile("thl"), 265 + 0.01 * np.maximum(z - 100, 0))
     np.testing.assert_allclose(start.profile("e"), 0.4 * np.maximum(1 - z / 250, 0) ** 3, atol=3e-3)
     assert case.surface.temperature_trend * 3600 == pytest.approx(-0.25)
@@ -85,7 +84,7 @@ def test_gabls1_has_the_profiles_of_beare():
 
 def test_the_deep_bubble_domain_continues_ricos_profiles():
     case = Case.load("cross_grid/BLf")
-    z, start = _grid.centres(case)[-100:], Start(case)
+    z, start = geometry.centres(case)[-100:], Start(case)
     np.testing.assert_allclose(start.profile("thl")[-100:], 317 + 19.1 * (z - 4000) / 3260)
     qt = 0.0018 - 0.0006 * (z - 4000) / 740
     np.testing.assert_allclose(start.profile("qt")[-100:], qt, atol=1e-8)
@@ -110,7 +109,7 @@ def test_cross_grid_pairs_have_cubic_cells_and_differ_only_in_their_frame():
 )
 def test_ekman_layers_have_their_reynolds_number_roughness_and_depth(name, re_d, ustar, z0_plus):
     case = Case.load(name)
-    lid = _grid.faces(case)[-1]
+    lid = geometry.faces(case)[-1]
     assert case.forcing.ug / math.sqrt(1.5e-5 * 1e-4 / 2) == pytest.approx(re_d, rel=1e-5)
     assert case.surface.z0 * ustar / 1.5e-5 == pytest.approx(z0_plus, rel=1e-3)
     assert lid >= 3 * ustar / 1e-4

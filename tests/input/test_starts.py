@@ -7,9 +7,9 @@ import pytest
 from scipy.special import erf
 
 from case_samples import box
-from galiles import _grid, _noise
-from galiles._case import Case
-from galiles._initial import Start
+from galiles._case import Case, geometry
+from galiles._start import noise
+from galiles._start.initial import Start
 
 NOISY = {"physics.thermo": "moist", "initial.qt": 0.01, "initial.noise_qt": 1e-4}
 NOISY |= {"initial.noise_wind": 1.0, "initial.noise_thl": 0.1}
@@ -22,13 +22,13 @@ def field(case, name, rows=slice(None)):
 
 def test_stretching_starts_at_its_height_and_stops_at_its_cap():
     keys = {"dz": 0.1, "stretch_above": 0.3, "stretch_factor": 2, "dz_max": 0.5, "nz": 7}
-    faces = _grid.faces(box({"grid": keys}))
+    faces = geometry.faces(box({"grid": keys}))
     assert faces[0] == 0
     np.testing.assert_allclose(np.diff(faces), [0.1, 0.1, 0.1, 0.2, 0.4, 0.5, 0.5])
 
 
 def test_clustering_is_symmetric_and_keeps_the_walls():
-    faces = _grid.faces(box({"grid.clustering": 2.0}))
+    faces = geometry.faces(box({"grid.clustering": 2.0}))
     assert (faces[0], faces[-1]) == (0, 1000)
     np.testing.assert_allclose(faces + faces[::-1], 1000)
     assert faces[1] == pytest.approx(500 * (1 - math.tanh(1.6) / math.tanh(2)))
@@ -36,7 +36,7 @@ def test_clustering_is_symmetric_and_keeps_the_walls():
 
 def test_only_finite_differences_stagger_in_the_horizontal():
     def first(scheme, name):
-        return [axis[0] for axis in _grid.coordinates(box({"numerics.scheme": scheme}), name)]
+        return [axis[0] for axis in geometry.coordinates(box({"numerics.scheme": scheme}), name)]
 
     assert [first("central2", name) for name in "wvu"] == [[0, 50, 50], [50, 0, 50], [50, 50, 0]]
     assert [first("spectral", name) for name in "wvu"] == [[0, 50, 50], [50, 50, 50], [50, 50, 50]]
@@ -50,7 +50,7 @@ def test_tables_are_linear_inside_and_constant_outside():
 def test_the_hash_is_splitmix64():
     # The generator's first outputs from state 0. Changing them would change every seeded run.
     expected = [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
-    assert _noise._mix(np.zeros(1, np.uint64), [0, 1, 2]).tolist() == expected
+    assert noise._mix(np.zeros(1, np.uint64), [0, 1, 2]).tolist() == expected
 
 
 @pytest.mark.parametrize("length", [None, 300.0])
@@ -92,7 +92,7 @@ def test_noise_keeps_below_its_top_off_the_walls_and_leaves_water_positive():
 
 def test_the_bubble_is_equation_18_of_lamaakel_and_matheou():
     case = Case.load("bubble").updated({"grid": {"nx": 32, "ny": 32, "nz": 40}})
-    z, y, x = np.meshgrid(*_grid.coordinates(case, "qt"), indexing="ij")
+    z, y, x = np.meshgrid(*geometry.coordinates(case, "qt"), indexing="ij")
     r = np.sqrt((x - 1280) ** 2 + (y - 1280) ** 2 + (z - 200) ** 2)
     mean = np.interp(z, [0, 740, 3260], [0.016, 0.0138, 0.0024])
     np.testing.assert_allclose(field(case, "qt"), (0.05 * erf(0.05 * (200 - r)) + 1.05) * mean)
@@ -108,7 +108,7 @@ def test_the_log_profile_lies_along_the_force_that_it_balances():
 
 def test_the_channel_starts_with_its_wall_stress_and_near_its_bulk_velocity():
     case = Case.load("channel")
-    u, faces = Start(case).profile("u"), _grid.faces(case)
+    u, faces = Start(case).profile("u"), geometry.faces(case)
     np.testing.assert_allclose(u, u[::-1])
     assert case.physics.viscosity * u[0] / (faces[1] / 2) == pytest.approx(1, rel=0.01)
     assert u @ np.diff(faces) / 2 == pytest.approx(15.68, rel=0.04)
@@ -120,7 +120,7 @@ def test_the_precursor_balances_surface_stress_with_ekman_transport(coriolis):
     start = Start(case)
     wind, g = start.profile("u") + 1j * start.profile("v"), case.forcing.ug
     stress = (0.4 / math.log(10 / case.surface.z0)) ** 2 * abs(wind[0]) * wind[0]
-    transport = (wind - g) @ np.diff(_grid.faces(case))
+    transport = (wind - g) @ np.diff(geometry.faces(case))
     assert -1j * coriolis * transport == pytest.approx(stress, rel=1e-4)
     assert math.sqrt(abs(stress)) == pytest.approx(0.1048, rel=0.1)  # the drag law
     assert np.angle(wind[0]) * coriolis > 0
@@ -131,6 +131,6 @@ def test_a_viscous_precursor_is_ekmans_spiral():
     keys = {"forcing.coriolis": 1e-4, "forcing.vg": 1e-3, "physics.viscosity": 0.5}
     keys |= {"surface.momentum": "no_slip", "initial.wind": "precursor", "grid.nz": 200}
     case = box(keys)
-    spiral = 1e-3j * (1 - np.exp(-(1 + 1j) * _grid.centres(case) / 100))
+    spiral = 1e-3j * (1 - np.exp(-(1 + 1j) * geometry.centres(case) / 100))
     np.testing.assert_allclose(Start(case).profile("u"), spiral.real, atol=2e-6)
     np.testing.assert_allclose(Start(case).profile("v"), spiral.imag, atol=2e-6)

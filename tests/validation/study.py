@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 import galiles
 import galiles_post as post
-from galiles._mpi import MPI
+from galiles._ranks.mpi import MPI
 
 COMM = MPI.COMM_WORLD
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

@@ -8,37 +8,23 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
-from galiles._case import catalogue, checks, reader, schema, writer
+from galiles._case import checks, reader, shipped, writer
 from galiles._case.keys import IMMUTABLE, REQUIRED, Follows, keys_of
 from galiles._case.names import known_group, known_key
 from galiles._case.problems import Place, Problem
 from galiles._case.schema import ALTERNATIVES, GROUPS, KEYS
+from galiles._case.settings import Settings
 from galiles._case.text import read_file
 from galiles._case.unused import unused_keys
 
 
-class Case:
+class Case(Settings):
     """All settings of a run, as `case.group.key`.
 
     Make one with `load`, `from_text` or `from_dict`, and vary it with `updated`. Cases are
     immutable, and equal when all their values are. Bad input raises `CaseError`.
     """
 
-    grid: schema.Grid
-    time: schema.Time
-    numerics: schema.Numerics
-    physics: schema.Physics
-    sgs: schema.Sgs
-    surface: schema.Surface
-    top: schema.Top
-    forcing: schema.Forcing
-    initial: schema.Initial
-    frame: schema.Frame
-    output: schema.Output
-    parallel: schema.Parallel
-
-    _values: dict[str, Any]  # every key, by "group.key"
-    _given: frozenset[str]  # the keys that do not take their default
     _places: dict[str, Place]  # where keys and groups were written
     _header: str  # the opening comment of a shipped case
 
@@ -51,9 +37,9 @@ class Case:
         name = os.fspath(source)
         if os.path.exists(name) and not os.path.isdir(name):
             return cls._read(read_file(name), name)
-        shipped = catalogue.find(name)
-        case = cls._read(read_file(shipped.file), shipped.file.name, shipped.header)
-        return case.updated(shipped.changes) if shipped.changes else case
+        found = shipped.find(name)
+        case = cls._read(read_file(found.file), found.file.name, found.header)
+        return case.updated(found.changes) if found.changes else case
 
     @classmethod
     def from_text(cls, text: str, source: str = "namelist") -> Case:
@@ -68,7 +54,7 @@ class Case:
     @staticmethod
     def names() -> dict[str, str]:
         """The names of the shipped cases, each with a line about it."""
-        return catalogue.descriptions()
+        return shipped.descriptions()
 
     def updated(self, changes: Mapping[str, Any]) -> Case:
         """A copy with other values for some keys, named "group.key".
@@ -83,10 +69,6 @@ class Case:
         kept = {name: self._values[name] for name in self._given - dropped}
         places = {name: place for name, place in self._places.items() if name in kept}
         return self._build(kept | new, places, self._header, changed=frozenset(settings))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Every value as used, by "group.key"."""
-        return dict(self._values)
 
     def to_text(self) -> str:
         """A namelist of every value as used."""

@@ -1,64 +1,202 @@
-"""The shipped cases: base namelists, and the papers' tables as changes to them."""
+"""The one definition of every output variable: its name, unit, meaning and when it applies."""
 
-import os
-from itertools import takewhile
-from pathlib import Path
-from typing import Any, NamedTuple
+from __future__ import annotations
 
-from galiles._case import papers
-from galiles._case.problems import Place, Problem, nearest
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 
-BASE_CASES = ("neutral", "rico", "dry_convection", "bubble", "ekman", "gabls1", "bomex", "channel")
+from galiles._case import geometry
+from galiles._case.settings import Settings
 
-
-class Shipped(NamedTuple):
-    """A shipped case: a file, and the changes to it."""
-
-    file: Path
-    changes: dict[str, Any]
-    header: str  # its first line describes the case
+TRACER = "tracerN"
+"""In a name or a long name, stands for each of tracer1, tracer2, ..."""
 
 
-def folder() -> Path:
-    """Where the namelists are: inside an installed package, or at the top of a checkout."""
-    package = Path(__file__).resolve().parents[1]
-    installed = package / "namelists"
-    return installed if installed.is_dir() else package.parents[1] / "namelists"
+@dataclass(frozen=True)
+class Condition:
+    """What a case must have for a variable to exist, in words and as a test."""
+
+    text: str
+    holds: Callable[[Settings], bool]
 
 
-def descriptions() -> dict[str, str]:
-    """A line about each listed case."""
-    bases = {name: _base(name).header.partition("\n")[0] for name in BASE_CASES}
-    return bases | {name: run.description for name, run in papers.tables().items()}
+ANY = Condition("", lambda case: True)
+HEAT = Condition("`thermo` dry or moist", lambda case: case.physics.thermo != "none")
+MOIST = Condition("`thermo` moist", lambda case: case.physics.thermo == "moist")
+TRACERS = Condition("tracers", lambda case: case.physics.tracers > 0)
+STRESS = Condition("a surface with stress", lambda case: case.surface.momentum != "free_slip")
+ENERGY = Condition("`deardorff` or `heinz`", lambda case: "e" in geometry.field_names(case))
+DYNAMIC = Condition(
+    "`dynamic`, `lagrangian` or `heinz`",
+    lambda case: case.sgs.model in ("dynamic", "lagrangian", "heinz"),
+)
+BUDGET = Condition("`budget`", lambda case: case.output.budget)
+HEAT_BUDGET = Condition(
+    f"{BUDGET.text}, {HEAT.text}", lambda case: BUDGET.holds(case) and HEAT.holds(case)
+)
 
 
-def find(name: str) -> Shipped:
-    """The shipped case of this name."""
-    if name in BASE_CASES:
-        return _base(name)
-    run = papers.tables().get(name) or papers.any_ekman(name)
-    if run:
-        header = f"{run.description}\n\nThe shipped case {name}, a variation of {run.base}."
-        return Shipped(_base(run.base).file, run.changes(), header)
-    raise _unknown(name).at(Place(name or "''"))
+@dataclass(frozen=True)
+class Variable:
+    """One output variable. Units are in the UDUNITS form that CF asks for."""
+
+    name: str
+    unit: str
+    long_name: str
+    needs: Condition = ANY
+    standard_name: str | None = None
+    levels: str = "z"  # the vertical coordinate, if the variable has one
+    always: bool = False  # written whatever `output.variables` says
+
+    def attributes(self) -> dict[str, str]:
+        """The netCDF attributes."""
+        attributes = {"units": self.unit, "long_name": self.long_name}
+        if self.standard_name:
+            attributes["standard_name"] = self.standard_name
+        if "K" in self.unit:
+            kind = "on_scale" if self.unit == "K" else "difference"
+            attributes["units_metadata"] = f"temperature: {kind}"
+        return attributes
 
 
-def _unknown(name: str) -> Problem:
-    if os.path.isdir(name):
-        return Problem("this is a folder", "Give a namelist file, such as the case.nml of a run")
-    # By their last parts too, so that BDf finds cross_grid/BDf.
-    names = {full.rpartition("/")[2]: full for full in descriptions()}
-    names |= {full: full for full in descriptions()}
-    match = nearest(name, names)
-    remedy = f"Did you mean {names[match]}? " if match else "Check the path. "
-    if name.lower().startswith("veering"):
-        remedy += f"{papers.ANY_EKMAN_HELP}. "
-    return Problem(
-        "there is no such file or shipped case", remedy + "`galiles cases` lists the shipped ones"
-    )
+def applying(variables: Iterable[Variable], case: Settings) -> list[Variable]:
+    """Those of `variables` that `case` has, with one entry for each tracer."""
+    tracers = [name for name in geometry.field_names(case) if name.startswith("tracer")]
+    return [
+        replace(v, name=v.name.replace(TRACER, own), long_name=v.long_name.replace(TRACER, own))
+        for v in variables
+        if v.needs.holds(case)
+        for own in (tracers if TRACER in v.name else [TRACER])
+    ]
 
 
-def _base(name: str) -> Shipped:
-    file = folder() / f"{name}.nml"
-    lines = takewhile(lambda line: line.startswith("!"), file.read_text("utf-8").splitlines())
-    return Shipped(file, {}, "\n".join(line[2:] for line in lines))
+def times(*units: str) -> str:
+    """The product of units: `times("m s-1", "m s-1", "m")` is "m3 s-2"."""
+    powers = dict.fromkeys(("K", "kg", "m", "s"), 0)
+    for factor in " ".join(units).split():
+        base = factor.rstrip("-0123456789")
+        if base:
+            powers[base] += int(factor[len(base) :] or 1)
+    return " ".join(b if p == 1 else f"{b}{p}" for b, p in powers.items() if p) or "1"
+
+
+V = Variable
+
+FIELDS = (
+    V("u", "m s-1", "wind along x", ANY, "x_wind"),
+    V("v", "m s-1", "wind along y", ANY, "y_wind"),
+    V("w", "m s-1", "vertical wind", ANY, "upward_air_velocity", levels="z_face"),
+    V("thl", "K", "liquid water potential temperature", HEAT),
+    V("qt", "kg kg-1", "total water specific humidity", MOIST, "mass_fraction_of_water_in_air"),
+    V("ql", "kg kg-1", "cloud liquid water", MOIST, "mass_fraction_of_cloud_liquid_water_in_air"),
+    V("e", "m2 s-2", "subgrid kinetic energy", ENERGY),
+    V(TRACER, "1", f"passive {TRACER}", TRACERS),
+)
+_FIELD = {variable.name: variable for variable in FIELDS}
+_THV = V("thv", "K", "virtual potential temperature", HEAT)
+_SCALARS = (_FIELD["thl"], _FIELD["qt"], _FIELD[TRACER])
+CARRIED = (_FIELD["u"], _FIELD["v"], *_SCALARS)
+"""The fields that have a mean budget."""
+SPECTRA = (_FIELD["u"], _FIELD["v"], _FIELD["w"], *_SCALARS)
+
+STEP = V("step", "1", "steps taken", always=True)
+FRAME = (
+    V("frame_u", "m s-1", "velocity of the grid along x", always=True),
+    V("frame_v", "m s-1", "velocity of the grid along y", always=True),
+    V("offset_x", "m", "distance the grid has moved along x", always=True),
+    V("offset_y", "m", "distance the grid has moved along y", always=True),
+)
+LWP = V(
+    "lwp", "kg m-2", "liquid water path", MOIST, "atmosphere_mass_content_of_cloud_liquid_water"
+)
+
+SERIES = (
+    STEP,
+    V("dt", "s", "time step", always=True),
+    V("cfl", "1", "Courant number", always=True),
+    V("divergence", "s-1", "largest divergence of the mass flux, over the density", always=True),
+    *FRAME,
+    V("ustar", "m s-1", "friction velocity", ANY, "magnitude_of_surface_friction_velocity_in_air"),
+    V("alpha", "degree", "angle from the geostrophic wind to the surface stress", STRESS),
+    V("mke", "m2 s-2", "kinetic energy of the plane-mean wind, averaged over height"),
+    V("vtke", "m3 s-2", "vertical integral of resolved TKE"),
+    V("vtke_mass", "kg s-2", "vertical integral of density times resolved TKE"),
+    V("zi", "m", "boundary-layer height", HEAT, "atmosphere_boundary_layer_thickness"),
+    V("inversion_height", "m", "height of the steepest rise of mean thl", HEAT),
+    V("thl_flux", "K m s-1", "surface flux of thl", HEAT),
+    V("thv_flux", "K m s-1", "surface flux of thv", HEAT),
+    V("qt_flux", "m s-1", "surface flux of qt", MOIST),
+    V(f"{TRACER}_flux", "m s-1", f"surface flux of {TRACER}", TRACERS),
+    LWP,
+    V("cloud_cover", "1", "share of the columns that hold cloud", MOIST, "cloud_area_fraction"),
+    V("cloud_base", "m", "height of the lowest cloud", MOIST),
+    V("cloud_top", "m", "height of the highest cloud", MOIST),
+)
+
+FLUX_PARTS = ("_resolved", "_sgs")
+CONDITIONAL = ("thl", "qt", "ql", "w")
+"""The fields that are averaged over cloud and over cloud core."""
+TKE_TERMS = (
+    V("tke_shear", "m2 s-3", "shear production of resolved TKE", BUDGET),
+    V("tke_buoyancy", "m2 s-3", "buoyant production of resolved TKE", HEAT_BUDGET),
+    V("tke_transport", "m2 s-3", "turbulent transport of resolved TKE", BUDGET),
+    V("tke_pressure", "m2 s-3", "pressure transport of resolved TKE", BUDGET),
+    V("tke_dissipation", "m2 s-3", "work of subgrid and viscous stress on resolved TKE", BUDGET),
+    V("tke_damping", "m2 s-3", "work of the damping layer on resolved TKE", BUDGET),
+)
+
+
+def _fluxes(field: Variable) -> Iterator[Variable]:
+    name = f"{field.name}w" if field.name in ("u", "v") else f"w{field.name}"
+    kinds = ("total", "resolved", "subgrid and molecular")
+    for part, kind in zip(("", *FLUX_PARTS), kinds, strict=True):
+        long_name = f"{kind} vertical flux of {field.name}"
+        yield V(name + part, times(field.unit, "m s-1"), long_name, field.needs, levels="z_face")
+
+
+def _conditional(prefix: str, place: str) -> Iterator[Variable]:
+    for name in CONDITIONAL:
+        yield V(f"{prefix}_{name}", _FIELD[name].unit, f"mean of {name} in {place}", MOIST)
+    yield V(f"{prefix}_mass_flux", "kg m-2 s-1", f"upward mass flux in {place}", MOIST)
+
+
+SAMPLES = V("samples", "1", "number of samples in the mean", always=True)
+
+PROFILES = (
+    V("rho", "kg m-3", "reference density", ANY, "air_density", always=True),
+    V("rho_face", "kg m-3", "reference density on faces", ANY, "air_density", "z_face", True),
+    V("thickness", "m", "cell thickness in the scheme's vertical metric", always=True),
+    *(field for field in FIELDS if field.name != "w"),
+    _THV,
+    V("pressure", "Pa", "hydrostatic pressure", MOIST, "air_pressure"),
+    V("nu_t", "m2 s-1", "eddy viscosity", ANY, "atmosphere_momentum_diffusivity"),
+    V("sgs_coefficient", "1", "dynamic coefficient of the closure", DYNAMIC),
+    V("uu", "m2 s-2", "resolved variance of u"),
+    V("vv", "m2 s-2", "resolved variance of v"),
+    V("ww", "m2 s-2", "resolved variance of w", levels="z_face"),
+    V("www", "m3 s-3", "resolved third moment of w", levels="z_face"),
+    V("w_skewness", "1", "skewness of w", levels="z_face"),
+    V("tke", "m2 s-2", "resolved turbulent kinetic energy (TKE)"),
+    *(
+        V(f"{s.name}_variance", times(s.unit, s.unit), f"resolved variance of {s.name}", s.needs)
+        for s in _SCALARS
+    ),
+    *(flux for field in (*CARRIED, _THV) for flux in _fluxes(field)),
+    *(
+        V(f"{c.name}_storage", times(c.unit, "s-1"), f"rate of change of mean {c.name}", c.needs)
+        for c in CARRIED
+    ),
+    V(
+        "cloud_fraction",
+        "1",
+        "share of the plane in cloud",
+        MOIST,
+        "cloud_area_fraction_in_atmosphere_layer",
+    ),
+    *_conditional("cloud", "cloud"),
+    V("core_fraction", "1", "share of the plane in cloud core", MOIST),
+    *_conditional("core", "cloud core"),
+    *TKE_TERMS,
+    V("tke_storage", "m2 s-3", "rate of change of resolved TKE", BUDGET),
+    V("tke_residual", "m2 s-3", "storage of resolved TKE less the sum of its terms", BUDGET),
+)

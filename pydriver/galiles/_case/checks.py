@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import math
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from galiles import _grid
+from galiles._case import choice, geometry
 from galiles._case.problems import MAX_VALUES, MIN_INTERVAL, Problem
 from galiles._case.schema import ALTERNATIVES, EARTH_ROTATION, KEYS
-
-if TYPE_CHECKING:
-    from galiles._case.case import Case
+from galiles._case.settings import Settings
 
 # RK3 is stable up to sqrt(3) over the scheme's largest modified wavenumber. AB2 amplifies
 # every wave a little, and beyond 0.5 faster than a closure damps it.
@@ -30,16 +27,16 @@ _WIDE_WEIGHTS = {"central4": (9 / 8, -1 / 8), "central6": (150 / 128, -25 / 128,
 _ADIABATIC_LAPSE_RATE = 9.81 / 1005.0  # K/m
 
 
-def check(case: Case) -> None:
+def check(case: Settings) -> None:
     """Raise the first `Problem` of a case whose keys are each valid alone."""
     for condition in (
         *(_tables, _vertical_keys, _faces, _metric, _step, _fluid, _wall_law, _surface_scalars),
-        *(_top, _rotation, _start, _positions, _intervals, _variables),
+        *(_top, _rotation, _start, _positions, _intervals, choice.check),
     ):
         condition(case)
 
 
-def _tables(case: Case) -> None:
+def _tables(case: Settings) -> None:
     values = case.to_dict()
     lengths = {name: len(v) for name, v in values.items() if isinstance(v, tuple)}
     if sum(lengths.values()) + len(KEYS) > MAX_VALUES:
@@ -68,7 +65,7 @@ def _tables(case: Case) -> None:
         )
 
 
-def _vertical_keys(case: Case) -> None:
+def _vertical_keys(case: Settings) -> None:
     grid, values, ways = case.grid, case.to_dict(), ALTERNATIVES[0]
     chosen = [way[0] for way in ways if values[way[0]] is not None]
     if not chosen:
@@ -98,8 +95,8 @@ def _vertical_keys(case: Case) -> None:
         raise Problem(cause, "Start with 0, the ground", "grid.z_faces")
 
 
-def _faces(case: Case) -> None:
-    faces = _grid.faces(case)
+def _faces(case: Settings) -> None:
+    faces = geometry.faces(case)
     if case.grid.stretch_factor is not None and not faces[-1] <= 1e12:
         cause = f"{case.grid.nz} cells that grow so fast reach beyond 1e12 m"
         raise Problem(cause, "Lower it, or add dz_max", "grid.stretch_factor")
@@ -107,9 +104,9 @@ def _faces(case: Case) -> None:
         raise Problem("two faces all but coincide", "Move them apart", "grid.z_faces")
 
 
-def _metric(case: Case) -> None:
+def _metric(case: Settings) -> None:
     """A wide stencil's own cell thickness undershoots next to a jump, even to below zero."""
-    scheme, faces = case.numerics.scheme, _grid.faces(case)
+    scheme, faces = case.numerics.scheme, geometry.faces(case)
     if scheme not in _WIDE_WEIGHTS:
         return
     difference, mean = np.zeros(5), np.zeros(6)
@@ -129,13 +126,13 @@ def _metric(case: Case) -> None:
         )
 
 
-def courant_limit(case: Case) -> float:
+def courant_limit(case: Settings) -> float:
     """The Courant number beyond which the scheme and its integrator are unstable."""
     numerics = case.numerics
     return _RK3_LIMITS[numerics.scheme] if numerics.integrator == "rk3" else _AB2_LIMIT
 
 
-def _step(case: Case) -> None:
+def _step(case: Settings) -> None:
     time, numerics, limit = case.time, case.numerics, courant_limit(case)
     if time.cfl > limit:
         raise Problem(
@@ -150,13 +147,13 @@ def _step(case: Case) -> None:
             raise Problem(cause, "Lower dt_min", "time.dt_min", name)
 
 
-def _fluid(case: Case) -> None:
+def _fluid(case: Settings) -> None:
     physics = case.physics
     if physics.viscosity and physics.dynamic_viscosity is not None:
         cause = "physics.viscosity is given too"
         raise Problem(cause, "Keep one of the two", "physics.dynamic_viscosity")
     if physics.equations == "anelastic" or physics.thermo == "moist":
-        lid, ceiling = _grid.faces(case)[-1], 0.9 * physics.theta0 / _ADIABATIC_LAPSE_RATE
+        lid, ceiling = geometry.faces(case)[-1], 0.9 * physics.theta0 / _ADIABATIC_LAPSE_RATE
         if lid > ceiling:
             raise Problem(
                 f"the lid at {lid:g} m is too high: an atmosphere at theta0 = {physics.theta0:g} K "
@@ -174,11 +171,11 @@ def _fluid(case: Case) -> None:
             )
 
 
-def _height_key(case: Case) -> str:
+def _height_key(case: Settings) -> str:
     return next(way[0] for way in ALTERNATIVES[0] if case.to_dict()[way[0]] is not None)
 
 
-def _wall_law(case: Case) -> None:
+def _wall_law(case: Settings) -> None:
     surface = case.surface
     if surface.level > case.grid.nz:
         cause = f"there is no level {surface.level} among grid.nz = {case.grid.nz}"
@@ -186,13 +183,13 @@ def _wall_law(case: Case) -> None:
     bulk = "bulk" in (surface.momentum, surface.scalars)
     rescaled = bulk and surface.bulk_height is not None
     roughness = {}
-    smooth = surface.momentum == "no_slip" and _grid.surface_viscosity(case) > 0
+    smooth = surface.momentum == "no_slip" and geometry.surface_viscosity(case) > 0
     rough_start = case.initial.wind != "table" and not smooth
     if surface.momentum in ("log_law", "monin_obukhov") or rescaled or rough_start:
         roughness["surface.z0"] = surface.z0
     if surface.scalars == "monin_obukhov":
         roughness["surface.z0h"] = surface.z0h
-    first = _grid.centres(case)[0]
+    first = geometry.centres(case)[0]
     for name, length in roughness.items():
         if length >= first:
             raise Problem(
@@ -215,7 +212,7 @@ def _wall_law(case: Case) -> None:
         raise Problem(cause, "Give it, such as 0.0012", "surface.cm", "surface.momentum")
 
 
-def _surface_scalars(case: Case) -> None:
+def _surface_scalars(case: Settings) -> None:
     surface, thermo = case.surface, case.physics.thermo
     if surface.scalars == "flux" or thermo == "none":
         return
@@ -235,8 +232,8 @@ def _surface_scalars(case: Case) -> None:
             raise Problem(cause, f"Give it, {example}", f"surface.{short}", "surface.scalars")
 
 
-def _top(case: Case) -> None:
-    lid, damping = _grid.faces(case)[-1], case.top.damping_above
+def _top(case: Settings) -> None:
+    lid, damping = geometry.faces(case)[-1], case.top.damping_above
     if damping is not None and damping >= lid:
         raise Problem(
             f"{damping:g} m is not below the lid at {lid:g} m, so nothing would be damped",
@@ -245,7 +242,7 @@ def _top(case: Case) -> None:
         )
 
 
-def _rotation(case: Case) -> None:
+def _rotation(case: Settings) -> None:
     forcing = case.forcing
     if forcing.latitude is not None:
         implied = 2 * EARTH_ROTATION * math.sin(math.radians(forcing.latitude))
@@ -254,7 +251,7 @@ def _rotation(case: Case) -> None:
             raise Problem(cause, "Keep one of the two", "forcing.coriolis")
 
 
-def _start(case: Case) -> None:
+def _start(case: Settings) -> None:
     initial, forcing = case.initial, case.forcing
     driven = forcing.body_force_x or forcing.body_force_y or case.surface.ustar is not None
     if initial.wind == "log_law" and initial.ustar is None and not driven:
@@ -275,8 +272,8 @@ def _start(case: Case) -> None:
             raise Problem("the bubble has no size", "Add bubble_radius", f"initial.{short}")
 
 
-def _positions(case: Case) -> None:
-    output, grid, lid = case.output, case.grid, _grid.faces(case)[-1]
+def _positions(case: Settings) -> None:
+    output, grid, lid = case.output, case.grid, geometry.faces(case)[-1]
     extents = {
         **dict.fromkeys(("slice_z", "spectra_z"), lid),
         **dict.fromkeys(("slice_y", "tower_y"), grid.ly),
@@ -296,7 +293,7 @@ def _positions(case: Case) -> None:
         )
 
 
-def _intervals(case: Case) -> None:
+def _intervals(case: Settings) -> None:
     output = case.output
     for name, interval in case.to_dict().items():
         if name.endswith("interval") and 0 < interval < MIN_INTERVAL:
@@ -309,9 +306,3 @@ def _intervals(case: Case) -> None:
             "Lower it, or leave it out",
             "output.sample_interval",
         )
-
-
-def _variables(case: Case) -> None:
-    from galiles._output import choice  # here, because that package imports this one
-
-    choice.check(case)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from galiles._grid import stretched_faces
+from galiles._case.geometry import stretched_faces
 
 Changes = dict[str, Any]
 

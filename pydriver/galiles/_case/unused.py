@@ -7,13 +7,10 @@ forgotten switch looks the same.
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 from galiles._case.keys import Follows
 from galiles._case.schema import KEYS
-
-if TYPE_CHECKING:
-    from galiles._case.case import Case
+from galiles._case.settings import Settings
 
 _HEAT = (
     "initial.thl initial.noise_thl initial.bubble_thl forcing.thl_tendency surface.thl_flux "
@@ -25,7 +22,7 @@ _WATER = (
 )
 
 
-def unused_keys(case: Case, given: Collection[str]) -> list[str]:
+def unused_keys(case: Settings, given: Collection[str]) -> list[str]:
     """A line for each switch that leaves some of the `given` keys without effect."""
     surface, output, thermo = case.surface, case.output, case.physics.thermo
     turning = case.forcing.coriolis != 0 or case.top.momentum == "geostrophic"

@@ -15,8 +15,8 @@ from importlib import import_module
 from galiles._cli import launcher
 from galiles._cli.parser import parse
 from galiles._cli.status import EXPECTED, INTERRUPTED, complain, describe, show_warning, status_of
-from galiles._job import launched_rank
-from galiles._stops import STOP_SIGNALS, requests
+from galiles._loop.stops import STOP_SIGNALS, requests
+from galiles._ranks.job import launched_rank
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -61,7 +61,7 @@ def _on_ranks(args: Namespace, channel: launcher.Channel | None) -> int:
     requests.job_start = time.monotonic()
     requests.file = channel.stop if channel else None
     with requests.deferred(STOP_SIGNALS if args.stoppable else ()):
-        from galiles._mpi import MPI, abort
+        from galiles._ranks.mpi import MPI, abort
 
         world = MPI.COMM_WORLD
         if world.rank == 0 and args.ranks not in (1, world.size):

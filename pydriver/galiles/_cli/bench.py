@@ -14,8 +14,8 @@ import numpy as np
 
 from galiles._cli.planning import grid_text, load_case, table
 from galiles._core import Core
-from galiles._mpi import MPI
-from galiles._output.ranks import on_root
+from galiles._ranks.collective import on_root
+from galiles._ranks.mpi import MPI
 from galiles._simulation import Simulation
 
 _WARM_UP_STEPS = 3

@@ -9,18 +9,18 @@ from itertools import chain
 from pathlib import Path
 
 from galiles._case import Case
-from galiles._changes import changed_keys
+from galiles._case.changes import changed_keys
 from galiles._cli.planning import grid_text, load_case, warn_of_unused_keys
 from galiles._cli.status import EXPECTED, complain, describe, status_of
 from galiles._errors import BlowUp, CaseError
-from galiles._folder import CASE_FILE, has_finished, member_folder, run_files
-from galiles._layout import choose
-from galiles._mpi import MPI, wait_idly
+from galiles._loop.progress import Display, counted, say
+from galiles._loop.stops import STOPPED_STATUS
 from galiles._output import Recorder
-from galiles._output.ranks import on_root
-from galiles._progress import Display, counted, say
+from galiles._ranks.collective import on_root
+from galiles._ranks.layout import choose
+from galiles._ranks.mpi import MPI, wait_idly
 from galiles._simulation import Simulation
-from galiles._stops import STOPPED_STATUS
+from galiles._storage.run_folder import CASE_FILE, has_finished, member_folder, run_files
 
 
 def ensemble(args: Namespace) -> int:

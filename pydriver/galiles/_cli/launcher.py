@@ -20,8 +20,8 @@ from types import FrameType
 from urllib.parse import quote, unquote
 
 from galiles._errors import CaseError
-from galiles._progress import TERMINAL_VARIABLE, terminal_columns
-from galiles._stops import STOP_SIGNALS, requests
+from galiles._loop.progress import TERMINAL_VARIABLE, terminal_columns
+from galiles._loop.stops import STOP_SIGNALS, requests
 
 _MARK = "--launched"
 _PR_SET_PDEATHSIG = 1
@@ -90,7 +90,7 @@ def launch(args: Namespace, words: list[str]) -> int:
 def _refuse_impossible_layout(args: Namespace) -> None:
     """Spare the machine a crowd of processes that would only report an error."""
     from galiles._cli.planning import load_case
-    from galiles._layout import choose
+    from galiles._ranks.layout import choose
 
     choose(load_case(args), args.ranks)
 

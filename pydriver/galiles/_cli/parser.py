@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from galiles import __version__
 from galiles._cli.status import BAD_INPUT, complain
+from galiles._version import __version__
 
 _EPILOG = """\
 exit status:

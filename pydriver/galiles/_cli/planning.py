@@ -10,13 +10,13 @@ from contextlib import suppress
 import numpy as np
 
 from galiles._case import Case
+from galiles._case.geometry import Array, faces, field_names
 from galiles._case.problems import printable
 from galiles._cli.status import complain
 from galiles._errors import CaseError
-from galiles._frames import Frame, best_frame, crossing_rate, prescribed_frame
-from galiles._grid import Array, faces, field_names
-from galiles._initial import Start
-from galiles._layout import check_memory, choose, memory_bytes
+from galiles._loop.frames import Frame, best_frame, crossing_rate, prescribed_frame
+from galiles._ranks.layout import check_memory, choose, memory_bytes
+from galiles._start.initial import Start
 
 _SAMPLE_POINTS = 2**18
 

@@ -11,11 +11,11 @@ from pathlib import Path
 from galiles._case import Case
 from galiles._case.problems import printable
 from galiles._cli.planning import grid_text, load_case, warn_of_unused_keys
-from galiles._mpi import MPI
-from galiles._output.ranks import on_root
-from galiles._progress import clock, counted, say
+from galiles._loop.progress import clock, counted, say
+from galiles._loop.stops import Stopped
+from galiles._ranks.collective import on_root
+from galiles._ranks.mpi import MPI
 from galiles._simulation import Simulation
-from galiles._stops import Stopped
 
 
 def run(args: Namespace) -> None:

@@ -5,7 +5,7 @@ import sys
 from contextlib import suppress
 
 from galiles._errors import BlowUp, CaseError
-from galiles._stops import STOPPED_STATUS, Stopped
+from galiles._loop.stops import STOPPED_STATUS, Stopped
 
 BAD_INPUT, BLOW_UP, IO_FAILURE, INTERRUPTED = 2, 3, 4, 130
 

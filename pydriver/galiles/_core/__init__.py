@@ -1,7 +1,7 @@
 """The compiled core. Importing this package starts no MPI."""
 
 from galiles._core.core import Core
-from galiles._core.library import first_step, mpi_library
 from galiles._core.stored import stored_to_grid
+from galiles._library import first_step, mpi_library
 
 __all__ = ["Core", "first_step", "mpi_library", "stored_to_grid"]

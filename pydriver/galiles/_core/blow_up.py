@@ -2,18 +2,33 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from galiles._case.geometry import coordinates
 from galiles._errors import BlowUp
-from galiles._grid import coordinates
 
 if TYPE_CHECKING:
-    from galiles._core.core import Core
+    from galiles._case import Case
+    from galiles._library import Array
+    from galiles._ranks.mpi import MPI
 
 
-def runaway(core: Core, name: str) -> BlowUp:
+class Flow(Protocol):
+    """What a report needs of the core."""
+
+    case: Case
+    comm: MPI.Comm
+    time: float
+    step: int
+
+    def block(self, name: str) -> tuple[slice, slice]: ...
+
+    def get(self, name: str, levels: slice) -> Array: ...
+
+
+def runaway(core: Flow, name: str) -> BlowUp:
     """The error for a field that left all bounds during a step. Collective."""
     _, value, place = _extreme(core, name)
     state = f"reached {value:.3g}" if np.isfinite(value) else "is not finite"
@@ -24,7 +39,7 @@ def runaway(core: Core, name: str) -> BlowUp:
     )
 
 
-def stalled(core: Core, stable_step: float) -> BlowUp:
+def stalled(core: Flow, stable_step: float) -> BlowUp:
     """The error for a step below dt_min. Collective."""
     extremes = {name: _extreme(core, name) for name in "uvw"}
     name = max(extremes, key=lambda name: extremes[name][0])
@@ -36,11 +51,11 @@ def stalled(core: Core, stable_step: float) -> BlowUp:
     )
 
 
-def _when(core: Core) -> str:
+def _when(core: Flow) -> str:
     return f"at t = {core.time:.10g} s, step {core.step + 1}"
 
 
-def _extreme(core: Core, name: str) -> tuple[float, float, str]:
+def _extreme(core: Flow, name: str) -> tuple[float, float, str]:
     """The size, value and place of a field's largest value, or of one that is not finite."""
     levels, rows = core.block(name)
     worst = (-1.0, 0.0, 0, 0, 0)

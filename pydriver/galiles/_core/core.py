@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from galiles._case.geometry import field_names
 from galiles._core import blow_up
-from galiles._core.library import Array, Model
 from galiles._core.stored import Stored
-from galiles._grid import field_names
-from galiles._layout import check_change, check_memory, choose, out_of_memory, share
+from galiles._library import Array, Model
+from galiles._ranks.layout import check_change, check_memory, choose, out_of_memory, share
 
 if TYPE_CHECKING:
     from galiles._case import Case
-    from galiles._mpi import MPI
+    from galiles._ranks.mpi import MPI
 
 _FROM_THE_CLOSURE = ("nu_t", "sgs_coefficient")
 
@@ -28,7 +28,7 @@ class Core:
     """
 
     def __init__(self, case: Case, comm: MPI.Comm) -> None:
-        from galiles._mpi import MPI, on_all
+        from galiles._ranks.mpi import MPI, on_all
 
         self.case, self.comm = case, comm
         self.ranks_y, self.ranks_z = choose(case, comm.size)

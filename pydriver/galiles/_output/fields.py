@@ -7,14 +7,14 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from galiles import _grid
-from galiles._output import layout, netcdf
-from galiles._output.catalogue import FIELDS, STEP
-from galiles._output.choice import chosen
-from galiles._output.folder import FIELD_TIME_DIGITS, Shelf, completed, field_file, field_files
-from galiles._output.layout import Layout
-from galiles._output.ranks import on_root
+from galiles._case import geometry
+from galiles._case.catalogue import FIELDS, STEP
+from galiles._case.choice import chosen
+from galiles._output import contents, netcdf
+from galiles._output.contents import Layout
+from galiles._output.file_names import FIELD_TIME_DIGITS, Shelf, completed, field_file, field_files
 from galiles._output.slabs import plane
+from galiles._ranks.collective import on_root
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -25,25 +25,25 @@ if TYPE_CHECKING:
 
 def describe(case: Case) -> Layout:
     """The layout of a field file. Each field lies on its own points."""
-    entries = layout.clock() | layout.levels(case) | layout.columns(case)
-    _, *centres = _grid.coordinates(case, "w")
+    entries = contents.clock() | contents.levels(case) | contents.columns(case)
+    _, *centres = geometry.coordinates(case, "w")
     dtype = "f4" if case.numerics.precision == "single" else "f8"
     for field in chosen(FIELDS, case, case.output.field_variables):
         dimensions = [field.levels]
-        _, *own = _grid.coordinates(case, field.name)
+        _, *own = geometry.coordinates(case, field.name)
         for axis, points, centre in zip("yx", own, centres, strict=True):
             name = axis if points[0] == centre[0] else f"{axis}_face"
             if name not in entries:
-                entries[name] = layout.position(name, points, f"{axis} of cell faces on the grid")
+                entries[name] = contents.position(name, points, f"{axis} of cell faces on the grid")
             dimensions.append(name)
-        entries[field.name] = layout.recorded(field, *dimensions, dtype=dtype)
-    return entries | {STEP.name: layout.recorded(STEP)} | layout.frame_layout()
+        entries[field.name] = contents.recorded(field, *dimensions, dtype=dtype)
+    return entries | {STEP.name: contents.recorded(STEP)} | contents.frame_layout()
 
 
 def write(case: Case, core: Core, folder: Path) -> Path:
     """Write the present fields, and return the file's path. Collective."""
     path = field_file(folder, core.time)
-    scalars = {**layout.frame_record(core), "step": core.step, "time": core.time}
+    scalars = {**contents.frame_record(core), "step": core.step, "time": core.time}
     variables: dict[str, Any] = {}
 
     def store(name: str, index: Any, values: Any) -> None:
@@ -77,7 +77,7 @@ def cut(folder: Path, until: float, shelf: Shelf) -> None:
 @contextmanager
 def _new(path: Path, case: Case) -> Iterator[Dataset]:
     path.parent.mkdir(exist_ok=True)
-    attributes = layout.global_attributes(case, "fields")
+    attributes = contents.global_attributes(case, "fields")
     with (
         netcdf.failures_of(path),
         completed(path) as temporary,

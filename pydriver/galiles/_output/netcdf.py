@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from galiles._output.layout import Entry, Layout
+from galiles._output.contents import Entry, Layout
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset

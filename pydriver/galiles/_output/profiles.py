@@ -8,11 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from galiles import _grid
-from galiles._case.problems import choose_from, quoted
-from galiles._errors import CaseError
-from galiles._output import layout
-from galiles._output.catalogue import (
+from galiles._case import geometry
+from galiles._case.catalogue import (
     BUDGET,
     CARRIED,
     CONDITIONAL,
@@ -22,8 +19,11 @@ from galiles._output.catalogue import (
     TKE_TERMS,
     applying,
 )
-from galiles._output.choice import chosen
-from galiles._output.layout import Array, Entry, Layout, Record
+from galiles._case.choice import chosen
+from galiles._case.problems import choose_from, quoted
+from galiles._errors import CaseError
+from galiles._output import contents
+from galiles._output.contents import Array, Entry, Layout, Record
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -39,11 +39,11 @@ def describe(case: Case) -> Layout:
     """The layout of profiles.nc."""
     variables = chosen(PROFILES, case, case.output.variables)
     return {
-        **layout.clock(bounds="time_bounds"),
-        **layout.levels(case),
+        **contents.clock(bounds="time_bounds"),
+        **contents.levels(case),
         "time_bounds": Entry(("time", "bounds"), {}),
-        SAMPLES.name: layout.recorded(SAMPLES),
-        **{v.name: layout.recorded(v, v.levels, cell_methods="time: mean") for v in variables},
+        SAMPLES.name: contents.recorded(SAMPLES),
+        **{v.name: contents.recorded(v, v.levels, cell_methods="time: mean") for v in variables},
     }
 
 
@@ -150,7 +150,7 @@ class Window:
             return {}
         return {
             "window": np.array([self._start, self._latest]),
-            "faces": _grid.faces(self.case),
+            "faces": geometry.faces(self.case),
             **{f"opening_{name}": values for name, values in self._opening.items()},
             # Each sum carries its count as a last entry.
             **{f"sum_{n}": np.append(total, self._counts[n]) for n, total in self._sums.items()},
@@ -159,7 +159,7 @@ class Window:
     def restore(self, state: Mapping[str, Array]) -> None:
         """Continue the window of a checkpoint, if that has the same levels."""
         self.clear()
-        if "faces" not in state or not np.array_equal(state["faces"], _grid.faces(self.case)):
+        if "faces" not in state or not np.array_equal(state["faces"], geometry.faces(self.case)):
             return
         self._start, self._latest = map(float, state["window"])
         for key, values in state.items():

@@ -9,12 +9,13 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from galiles._case import choice
+from galiles._case.catalogue import SERIES, applying
 from galiles._case.problems import Problem
-from galiles._output import choice, fields, profiles, records, series, slices, spectra, towers
-from galiles._output import folder as names
-from galiles._output.catalogue import SERIES, applying
-from galiles._output.layout import Array, Layout, Record, global_attributes
-from galiles._output.ranks import on_root
+from galiles._output import fields, profiles, records, series, slices, spectra, towers
+from galiles._output import file_names as names
+from galiles._output.contents import Array, Layout, Record, global_attributes
+from galiles._ranks.collective import on_root
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm

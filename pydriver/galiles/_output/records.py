@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from galiles._output import netcdf
-from galiles._output.folder import Shelf, completed, flush
-from galiles._output.layout import Array, Layout, Record
+from galiles._output.contents import Array, Layout, Record
+from galiles._output.file_names import Shelf, completed, flush
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset

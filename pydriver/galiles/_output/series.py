@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from galiles import _grid
-from galiles._output import layout
-from galiles._output.catalogue import SERIES
-from galiles._output.choice import chosen
-from galiles._output.layout import Array, Layout, Record
+from galiles._case import geometry
+from galiles._case.catalogue import SERIES
+from galiles._case.choice import chosen
+from galiles._output import contents
+from galiles._output.contents import Array, Layout, Record
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -23,25 +23,25 @@ if TYPE_CHECKING:
 def describe(case: Case) -> Layout:
     """The layout of series.nc."""
     variables = chosen(SERIES, case, case.output.variables)
-    return layout.clock() | {variable.name: layout.recorded(variable) for variable in variables}
+    return contents.clock() | {variable.name: contents.recorded(variable) for variable in variables}
 
 
 def measure(case: Case, core: Core, planes: Mapping[str, Array]) -> Record:
     """All series that apply, given the core's plane statistics. Collective."""
-    faces = _grid.faces(case)
+    faces = geometry.faces(case)
     dz = np.diff(faces)
     stress = -complex(planes["uw_sgs"][0], planes["vw_sgs"][0])
     values: Record = {
         "step": core.step,
         **core.status(),
-        **layout.frame_record(core),
+        **contents.frame_record(core),
         "ustar": math.sqrt(abs(stress)),
         "alpha": _angle(_outer_wind(case, core.time, planes), stress),
         "mke": np.sum(0.5 * (planes["u"] ** 2 + planes["v"] ** 2) * dz) / faces[-1],
         "vtke": np.sum(planes["tke"] * dz),
         "vtke_mass": np.sum(planes["rho"] * planes["tke"] * dz),
     }
-    for name in (*_grid.field_names(case), "thv"):
+    for name in (*geometry.field_names(case), "thv"):
         if f"w{name}_sgs" in planes:
             values[f"{name}_flux"] = planes[f"w{name}_sgs"][0]
     if case.physics.thermo != "none":
@@ -57,7 +57,7 @@ def _outer_wind(case: Case, time: float, planes: Mapping[str, Array]) -> complex
     """The geostrophic wind at the ground or, where there is none, the wind at the top level."""
     forcing = case.forcing
     ug, vg = (
-        float(_grid.table(forcing.z, wind, 0.0) + _grid.table(forcing.time, change, time))
+        float(geometry.table(forcing.z, wind, 0.0) + geometry.table(forcing.time, change, time))
         for wind, change in ((forcing.ug, forcing.ug_change), (forcing.vg, forcing.vg_change))
     )
     return complex(ug, vg) or complex(planes["u"][-1], planes["v"][-1])
@@ -80,7 +80,7 @@ def _mixed_layer_top(flux: Array) -> int | None:
 
 
 def _inversion_height(case: Case, thl: Array) -> float:
-    gradient = np.diff(thl) / np.diff(_grid.centres(case))
+    gradient = np.diff(thl) / np.diff(geometry.centres(case))
     if not np.any(gradient > 0):
         return math.nan
-    return float(_grid.faces(case)[1 + gradient.argmax()])
+    return float(geometry.faces(case)[1 + gradient.argmax()])

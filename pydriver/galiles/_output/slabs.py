@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from galiles._output.layout import Array
-from galiles._output.ranks import gather_level
+from galiles._output.contents import Array
+from galiles._ranks.collective import gather_level
 
 if TYPE_CHECKING:
     from galiles._core import Core

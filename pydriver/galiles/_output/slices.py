@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from galiles import _grid
-from galiles._output import layout
-from galiles._output.catalogue import FIELDS, LWP
-from galiles._output.choice import chosen
-from galiles._output.layout import Array, Layout, Record
-from galiles._output.ranks import Piece, gather_level, gather_pieces
+from galiles._case import geometry
+from galiles._case.catalogue import FIELDS, LWP
+from galiles._case.choice import chosen
+from galiles._output import contents
+from galiles._output.contents import Array, Layout, Record
 from galiles._output.slabs import slabs
+from galiles._ranks.collective import Piece, gather_level, gather_pieces
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -26,7 +26,7 @@ _DEFAULT_HEIGHT = 0.1  # of the domain's depth
 
 
 def _centres(case: Case) -> tuple[Array, ...]:
-    return (_grid.centres(case), *_grid.coordinates(case, "w")[1:])
+    return (geometry.centres(case), *geometry.coordinates(case, "w")[1:])
 
 
 def _cuts(case: Case) -> dict[str, list[Indices]]:
@@ -34,35 +34,35 @@ def _cuts(case: Case) -> dict[str, list[Indices]]:
     output, centres = case.output, _centres(case)
     positions = {"xy": output.slice_z, "xz": output.slice_y, "yz": output.slice_x}
     if not any(positions.values()):
-        positions = {"xy": (_DEFAULT_HEIGHT * _grid.faces(case)[-1],), "xz": (case.grid.ly / 2,)}
+        positions = {"xy": (_DEFAULT_HEIGHT * geometry.faces(case)[-1],), "xz": (case.grid.ly / 2,)}
     cuts = {}
     for kind, wanted in positions.items():
         if wanted:
             cuts[kind] = [np.arange(len(points)) for points in centres]
-            cuts[kind][_NORMAL[kind]] = np.unique(layout.nearest(centres[_NORMAL[kind]], wanted))
+            cuts[kind][_NORMAL[kind]] = np.unique(contents.nearest(centres[_NORMAL[kind]], wanted))
     return cuts
 
 
 def describe(case: Case) -> Layout:
     """The layout of slices.nc."""
-    entries = layout.clock() | {"z": layout.levels(case)["z"]} | layout.columns(case)
+    entries = contents.clock() | {"z": contents.levels(case)["z"]} | contents.columns(case)
     for kind, cells in _cuts(case).items():
         axis = _NORMAL[kind]
         dimensions = list(_AXES)
         name = dimensions[axis] = f"{_AXES[axis]}_{kind}"
-        coordinate = layout.height if kind == "xy" else layout.position
+        coordinate = contents.height if kind == "xy" else contents.position
         long_name = f"{_AXES[axis]} of the {kind} slices on the grid"
         entries[name] = coordinate(name, _centres(case)[axis][cells[axis]], long_name)
         for field in chosen(FIELDS, case, case.output.slice_variables):
-            entries[f"{field.name}_{kind}"] = layout.recorded(field, *dimensions, dtype="f4")
+            entries[f"{field.name}_{kind}"] = contents.recorded(field, *dimensions, dtype="f4")
     if LWP.needs.holds(case):
-        entries[LWP.name] = layout.recorded(LWP, "y", "x", dtype="f4")
-    return entries | layout.frame_layout()
+        entries[LWP.name] = contents.recorded(LWP, "y", "x", dtype="f4")
+    return entries | contents.frame_layout()
 
 
 def measure(case: Case, core: Core) -> Record:
     """The slices, on rank 0. Collective."""
-    record, cuts = layout.frame_record(core), _cuts(case)
+    record, cuts = contents.frame_record(core), _cuts(case)
     for field in chosen(FIELDS, case, case.output.slice_variables):
         for kind, values in _cut(case, core, field.name, cuts).items():
             record[f"{field.name}_{kind}"] = values.astype(np.float32)
@@ -76,7 +76,7 @@ def measure(case: Case, core: Core) -> Record:
 
 def _cut(case: Case, core: Core, name: str, cuts: dict[str, list[Indices]]) -> dict[str, Array]:
     """All cuts through one field, from one pass over it."""
-    own_points = _grid.coordinates(case, name)
+    own_points = geometry.coordinates(case, name)
     staggered = [a[0] != b[0] for a, b in zip(own_points, _centres(case), strict=True)]
     # Along each axis, the points on the two sides of each cell; the same if it is not staggered.
     sides = {

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from galiles import _grid
-from galiles._output import layout
-from galiles._output.catalogue import SPECTRA, Variable, applying, times
-from galiles._output.layout import Array, Layout, Record
+from galiles._case import geometry
+from galiles._case.catalogue import SPECTRA, Variable, applying, times
+from galiles._output import contents
+from galiles._output.contents import Array, Layout, Record
 from galiles._output.slabs import plane
 
 if TYPE_CHECKING:
@@ -52,29 +52,29 @@ class Modes:
 
 def _levels(case: Case) -> dict[str, NDArray[np.intp]]:
     """The cell, and the face between two cells, nearest to each chosen height."""
-    faces = _grid.faces(case)
+    faces = geometry.faces(case)
     heights = case.output.spectra_z or faces[-1] * np.array(_DEFAULT_HEIGHTS)
-    cells, first = np.unique(layout.nearest(_grid.centres(case), heights), return_index=True)
-    return {"z": cells, "z_face": 1 + layout.nearest(faces[1:-1], heights)[first]}
+    cells, first = np.unique(contents.nearest(geometry.centres(case), heights), return_index=True)
+    return {"z": cells, "z_face": 1 + contents.nearest(faces[1:-1], heights)[first]}
 
 
 def describe(case: Case) -> Layout:
     """The layout of spectra.nc."""
     levels, modes = _levels(case), Modes(case)
-    entries = layout.clock() | {
-        "z": layout.height("level", _grid.centres(case)[levels["z"]], "height of the plane"),
-        "z_face": layout.height("level", _grid.faces(case)[levels["z_face"]], "height of w"),
+    entries = contents.clock() | {
+        "z": contents.height("level", geometry.centres(case)[levels["z"]], "height of the plane"),
+        "z_face": contents.height("level", geometry.faces(case)[levels["z_face"]], "height of w"),
     }
     for direction, (axis, words) in _DIRECTIONS.items():
         wavenumbers = modes.widths[direction] * np.arange(modes.sizes[direction])
-        entries[axis] = layout.fixed(axis, wavenumbers, "rad m-1", f"wavenumber {words}")
+        entries[axis] = contents.fixed(axis, wavenumbers, "rad m-1", f"wavenumber {words}")
         for field in applying(SPECTRA, case):
             density = Variable(
                 f"{field.name}_{direction}",
                 times(field.unit, field.unit, "m"),
                 f"spectral density of {field.name} {words}",
             )
-            entries[density.name] = layout.recorded(
+            entries[density.name] = contents.recorded(
                 density, "level", axis, coordinates=field.levels
             )
     return entries

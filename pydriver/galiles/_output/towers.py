@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from galiles import _grid
-from galiles._output import layout
-from galiles._output.catalogue import FIELDS, applying
-from galiles._output.layout import Array, Layout, Record
+from galiles._case import geometry
+from galiles._case.catalogue import FIELDS, applying
+from galiles._output import contents
+from galiles._output.contents import Array, Layout, Record
 from galiles._output.slabs import slabs
 
 if TYPE_CHECKING:
@@ -30,12 +30,14 @@ def describe(case: Case) -> Layout:
     """The layout of towers.nc."""
     x, y = _places(case)
     return {
-        **layout.clock(),
-        **layout.levels(case),
-        "tower_x": layout.fixed("tower", x, "m", "x of the tower on the ground"),
-        "tower_y": layout.fixed("tower", y, "m", "y of the tower on the ground"),
+        **contents.clock(),
+        **contents.levels(case),
+        "tower_x": contents.fixed("tower", x, "m", "x of the tower on the ground"),
+        "tower_y": contents.fixed("tower", y, "m", "y of the tower on the ground"),
         **{
-            field.name: layout.recorded(field, "tower", field.levels, coordinates="tower_x tower_y")
+            field.name: contents.recorded(
+                field, "tower", field.levels, coordinates="tower_x tower_y"
+            )
             for field in applying(FIELDS, case)
         },
     }
@@ -46,7 +48,7 @@ def measure(case: Case, core: Core) -> Record:
     (tower_x, tower_y), (offset_x, offset_y) = _places(case), core.offset
     record: Record = {}
     for name in (field.name for field in applying(FIELDS, case)):
-        z, y, x = _grid.coordinates(case, name)
+        z, y, x = geometry.coordinates(case, name)
         fourier = case.numerics.scheme == "spectral" and name not in _NON_NEGATIVE
         weights = _fourier_weights if fourier else _linear_weights
         along_x = weights((tower_x - offset_x - x[0]) / case.grid.lx, len(x))

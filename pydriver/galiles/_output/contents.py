@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-import galiles
-from galiles import _grid
-from galiles._output.catalogue import FRAME, Variable
+from galiles._case import geometry
+from galiles._case.catalogue import FRAME, Variable
+from galiles._version import __version__
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -51,9 +51,9 @@ def global_attributes(case: Case, kind: str) -> dict[str, Any]:
     return {
         "Conventions": "CF-1.11",
         "title": f"{kind.capitalize()} of a large-eddy simulation",
-        "source": f"galiles {galiles.__version__}",
+        "source": f"galiles {__version__}",
         "history": "Written by galiles from the case in the attribute namelist",
-        "galiles_version": galiles.__version__,
+        "galiles_version": __version__,
         "format_version": np.int32(FORMAT_VERSION),
         "namelist": case.to_text(),
     }
@@ -91,14 +91,14 @@ def position(dimension: str, values: ArrayLike, long_name: str) -> Entry:
 def levels(case: Case) -> Layout:
     """The two vertical coordinates."""
     return {
-        "z": height("z", _grid.centres(case), "height of cell centres"),
-        "z_face": height("z_face", _grid.faces(case), "height of cell faces"),
+        "z": height("z", geometry.centres(case), "height of cell centres"),
+        "z_face": height("z_face", geometry.faces(case), "height of cell faces"),
     }
 
 
 def columns(case: Case) -> Layout:
     """The horizontal coordinates of the cell centres."""
-    _, y, x = _grid.coordinates(case, "w")
+    _, y, x = geometry.coordinates(case, "w")
     return {
         "y": position("y", y, "y of cell centres on the grid"),
         "x": position("x", x, "x of cell centres on the grid"),

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from galiles._grid import centres, faces, table
+from galiles._case.geometry import centres, faces, table
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -27,7 +27,7 @@ Array = NDArray[np.float64]
 def _api(precision: str) -> Any:
     """GALILES_CORE may name the folder of another build, such as one with checks."""
     name = f"_fortran_{precision}"
-    folder = os.environ.get("GALILES_CORE") or str(Path(__file__).parents[1])
+    folder = os.environ.get("GALILES_CORE") or str(Path(__file__).parent)
     spec = importlib.machinery.PathFinder.find_spec(name, [folder])
     if spec is None or spec.loader is None:
         raise ImportError(

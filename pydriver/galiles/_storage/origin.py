@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from galiles._case import Case
+from galiles._case.changes import changed_keys, check_restart, differences
 from galiles._case.problems import printable
-from galiles._changes import changed_keys, check_restart, differences
-from galiles._checkpoint import Checkpoint, Damaged, open_verified
 from galiles._errors import CaseError
-from galiles._folder import (
+from galiles._ranks.collective import on_root
+from galiles._ranks.mpi import MPI
+from galiles._storage.checkpoint import Checkpoint, Damaged, open_verified
+from galiles._storage.run_folder import (
     CASE_FILE,
     CHECKPOINTS,
     check_name,
@@ -22,8 +24,6 @@ from galiles._folder import (
     member_folder,
     run_files,
 )
-from galiles._mpi import MPI
-from galiles._output.ranks import on_root
 
 
 @dataclass(frozen=True)

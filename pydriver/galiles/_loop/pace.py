@@ -7,8 +7,8 @@ import time
 
 import numpy as np
 
-from galiles._mpi import MPI
-from galiles._stops import requests
+from galiles._loop.stops import requests
+from galiles._ranks.mpi import MPI
 
 _SECONDS_PER_CALL = 0.2
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from galiles._grid import Array
+from galiles._case.geometry import Array
 
 Bits = NDArray[np.uint64]
 

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from galiles import _grid, _noise
-from galiles._case import Case
-from galiles._grid import Array
-from galiles._precursor import ekman_column
+from galiles._case import Case, geometry
+from galiles._case.geometry import Array
+from galiles._start import noise
+from galiles._start.precursor import ekman_column
 
 _NOISE_STREAMS = ("u", "v", "w", "thl", "qt")
 _BUBBLE_SHARPNESS = 10.0  # radius over edge width; Lamaakel and Matheou (2021), eq. 18
@@ -33,7 +33,7 @@ class Start:
         """Some rows of level `k` of a field, indexed [y, x]."""
         case, initial = self._case, self._case.initial
         if name not in self._points:
-            self._points[name] = _grid.coordinates(case, name)
+            self._points[name] = geometry.coordinates(case, name)
         heights, y, x = self._points[name]
         z, y = heights[k], y[rows]
         values = np.full((y.size, x.size), self.profile(name)[k])
@@ -42,13 +42,13 @@ class Start:
             values *= 1 + excess * self._bubble(z, y, x)
         amplitude = self._noise_amplitude(name, k, z)
         if amplitude:
-            stream = _noise.stream(initial.seed, _NOISE_STREAMS.index(name))
+            stream = noise.stream(initial.seed, _NOISE_STREAMS.index(name))
             if initial.noise_length is None:
                 j, i = np.arange(case.grid.ny)[rows], np.arange(case.grid.nx)
-                values += amplitude * _noise.white(stream, k, j, i)
+                values += amplitude * noise.white(stream, k, j, i)
             else:
                 periods = (case.grid.ly, case.grid.lx)
-                values += amplitude * _noise.smooth(stream, z, y, x, initial.noise_length, periods)
+                values += amplitude * noise.smooth(stream, z, y, x, initial.noise_length, periods)
         return np.maximum(values, 0.0) if name == "qt" else values
 
     def _mean(self, name: str) -> Array:
@@ -58,7 +58,7 @@ class Start:
         if name in ("u", "v") and initial.wind != "table":
             return np.array(self._wind.real if name == "u" else self._wind.imag)
         values = getattr(initial, "tracer" if name.startswith("tracer") else name)
-        return _grid.table(initial.z, values, _grid.centres(case))
+        return geometry.table(initial.z, values, geometry.centres(case))
 
     @cached_property
     def _wind(self) -> np.ndarray:
@@ -91,14 +91,14 @@ class Start:
 def _log_profile(case: Case) -> np.ndarray:
     """u + iv by the law of the wall, along the body force and in balance with it."""
     surface, forcing = case.surface, case.forcing
-    lid, distance = _grid.faces(case)[-1], _grid.centres(case)
+    lid, distance = geometry.faces(case)[-1], geometry.centres(case)
     depth = lid
     if case.top.momentum == "no_slip":
         depth, distance = lid / 2, np.minimum(distance, lid - distance)
     force = complex(forcing.body_force_x, forcing.body_force_y)
     choices = (case.initial.ustar, surface.ustar, math.sqrt(abs(force) * depth))
     ustar = next(choice for choice in choices if choice is not None)
-    viscosity = _grid.surface_viscosity(case)
+    viscosity = geometry.surface_viscosity(case)
     if surface.momentum == "no_slip" and viscosity:
         # Reichardt's profile joins the viscous sublayer to the log law of a smooth wall.
         plus = distance * ustar / viscosity

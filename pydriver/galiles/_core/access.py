@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from galiles._errors import CaseError
-from galiles._mpi import on_all
+from galiles._ranks.mpi import on_all
 
 if TYPE_CHECKING:
     from galiles._core import Core

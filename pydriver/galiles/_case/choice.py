@@ -4,29 +4,26 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
+from galiles._case.catalogue import FIELDS, PROFILES, SERIES, TRACER, Variable, applying
 from galiles._case.problems import Problem, choose_from, quoted
-from galiles._output.catalogue import FIELDS, PROFILES, SERIES, TRACER, Variable, applying
-from galiles._output.folder import FIELD_TIME_DIGITS
+from galiles._case.settings import Settings
 
-if TYPE_CHECKING:
-    from galiles._case import Case
-
+FIELD_TIME_DIGITS = 6  # decimals of the time in a field file's name
 _LEAST_FIELD_INTERVAL = 2 * 10.0**-FIELD_TIME_DIGITS
 # Each list of names in &output, and the variables it draws on.
 _LISTS = {"variables": (*SERIES, *PROFILES), "field_variables": FIELDS, "slice_variables": FIELDS}
 
 
 def chosen(
-    variables: Sequence[Variable], case: Case, names: Sequence[str] | None
+    variables: Sequence[Variable], case: Settings, names: Sequence[str] | None
 ) -> list[Variable]:
     """Those of `variables` that apply to `case` and are among `names` (None: all)."""
     wanted = None if names is None else {name.lower() for name in names}
     return [v for v in applying(variables, case) if wanted is None or v.always or v.name in wanted]
 
 
-def check(case: Case) -> None:
+def check(case: Settings) -> None:
     """Raise a Problem if `case` asks for output that cannot be written."""
     for key, variables in _LISTS.items():
         _check_names(case, key, variables)
@@ -38,7 +35,7 @@ def check(case: Case) -> None:
         )
 
 
-def _check_names(case: Case, key: str, variables: Sequence[Variable]) -> None:
+def _check_names(case: Settings, key: str, variables: Sequence[Variable]) -> None:
     """A name may belong to physics that is off, so that one list serves a family of cases."""
     names = getattr(case.output, key)
     if names is None:

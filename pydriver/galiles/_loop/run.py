@@ -10,25 +10,26 @@ from pathlib import Path
 
 import numpy as np
 
-from galiles import __version__, _checkpoint
-from galiles._archive import Archive
 from galiles._case import Case
-from galiles._changes import changed_keys, check_steering, described, needs_carrying
+from galiles._case.changes import changed_keys, check_steering, described, needs_carrying
+from galiles._case.geometry import field_names
 from galiles._core import Core
+from galiles._core.access import fill
 from galiles._errors import BlowUp
-from galiles._fields import fill
-from galiles._folder import FINISHED
-from galiles._frames import choose_frame
-from galiles._grid import field_names
-from galiles._initial import Start
-from galiles._mpi import MPI
-from galiles._origin import Origin
+from galiles._loop.frames import choose_frame
+from galiles._loop.pace import Pace
+from galiles._loop.progress import Display, Meter
+from galiles._loop.schedule import Schedule, Stop, same_time
+from galiles._loop.stops import STOP_SIGNALS, Stopped, requests
 from galiles._output import Recorder
-from galiles._pace import Pace
-from galiles._progress import Display, Meter
-from galiles._regrid import carry_over
-from galiles._schedule import Schedule, Stop, same_time
-from galiles._stops import STOP_SIGNALS, Stopped, requests
+from galiles._ranks.mpi import MPI
+from galiles._start.initial import Start
+from galiles._storage.archive import Archive
+from galiles._storage.checkpoint import restore
+from galiles._storage.origin import Origin
+from galiles._storage.regrid import carry_over
+from galiles._storage.run_folder import FINISHED
+from galiles._version import __version__
 
 _FRAME, _CHECKPOINT = "frame", "checkpoint"
 
@@ -79,7 +80,7 @@ class Run:
         if needs_carrying(saved, self.case):
             carry_over(checkpoint, saved, self.core)
         else:
-            _checkpoint.restore(checkpoint, self.core)
+            restore(checkpoint, self.core)
         self._schedule = Schedule(float(checkpoint.small["schedule"]["covered"][0]))
         self._follow_frame_keys(saved)
 

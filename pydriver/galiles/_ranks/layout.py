@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import math
-import re
-import resource
-from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from galiles._case.geometry import field_names
 from galiles._errors import CaseError
-from galiles._grid import field_names
+from galiles._ranks.allowance import memory_per_rank
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -187,12 +184,6 @@ def _bytes(case: Case, layout: Layout) -> int:
     return int(_INTERPRETER_BYTES + size * plane * (fields * levels + planes))
 
 
-def check_memory(case: Case, ranks: int, on_this_node: int) -> None:
-    """Refuse a grid that this machine or this job's limits cannot hold."""
-    if memory_bytes(case, ranks) > (limit := _memory_per_rank(on_this_node)):
-        raise out_of_memory(case, ranks, f", but a rank has only {limit / 1e9:.3g} GB")
-
-
 def out_of_memory(
     case: Case, ranks: int, limit: str = ", more than the system granted"
 ) -> CaseError:
@@ -205,14 +196,7 @@ def out_of_memory(
     )
 
 
-def _memory_per_rank(on_this_node: int) -> float:
-    limits = [math.inf]
-    for path, pattern, unit in (
-        ("/proc/meminfo", r"MemTotal:\s*(\d+)", 1024),
-        ("/sys/fs/cgroup/memory.max", r"(\d+)", 1),
-    ):
-        with suppress(OSError):
-            if found := re.search(pattern, Path(path).read_text()):
-                limits.append(int(found[1]) * unit / on_this_node)
-    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-    return min(*limits, address_space if address_space > 0 else math.inf)
+def check_memory(case: Case, ranks: int, on_this_node: int) -> None:
+    """Refuse a grid that this machine or this job's limits cannot hold."""
+    if memory_bytes(case, ranks) > (limit := memory_per_rank(on_this_node)):
+        raise out_of_memory(case, ranks, f", but a rank has only {limit / 1e9:.3g} GB")

@@ -25,12 +25,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from galiles import __version__
+from galiles._case import catalogue
 from galiles._errors import BlowUp, CaseError
-from galiles._mpi import MPI, on_all
-from galiles._output import catalogue, netcdf
-from galiles._output.layout import global_attributes
-from galiles._output.ranks import gather_level, on_root
+from galiles._output import netcdf
+from galiles._output.contents import global_attributes
+from galiles._ranks.collective import gather_level, on_root
+from galiles._ranks.mpi import MPI, on_all
+from galiles._version import __version__
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset

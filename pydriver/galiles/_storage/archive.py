@@ -7,17 +7,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from galiles import _checkpoint
+from galiles._case.changes import changed_keys
 from galiles._case.checks import courant_limit
-from galiles._changes import changed_keys
-from galiles._folder import CASE_FILE, RunFolder, check_name, checkpoints_in, run_files
-from galiles._output.ranks import on_root
+from galiles._ranks.collective import on_root
+from galiles._storage.checkpoint import Arrays, write
+from galiles._storage.run_folder import CASE_FILE, RunFolder, check_name, checkpoints_in, run_files
 
 if TYPE_CHECKING:
     from galiles._case import Case
     from galiles._core import Core
-    from galiles._mpi import MPI
-    from galiles._origin import Origin
+    from galiles._ranks.mpi import MPI
+    from galiles._storage.origin import Origin
 
 
 class Archive:
@@ -49,7 +49,7 @@ class Archive:
             self._stable = self._folder.checkpoint_path(origin.checkpoint.step)
         self._on_root((lambda folder: _rewind(folder, origin)) if continuing else RunFolder.clear)
 
-    def save(self, core: Core, requested: Case, small: Mapping[str, _checkpoint.Arrays]) -> Path:
+    def save(self, core: Core, requested: Case, small: Mapping[str, Arrays]) -> Path:
         """Write a checkpoint, and only then drop the oldest.
 
         With a fixed step, a flow can be on its way to a blow-up for several checkpoints. Those
@@ -57,7 +57,7 @@ class Archive:
         """
         assert self._folder is not None
         path = self._folder.checkpoint_path(core.step)
-        _checkpoint.write(path, core, requested.to_text(), small)
+        write(path, core, requested.to_text(), small)
         cfl = core.small_state()["cfl"][0]
         if core.case.time.dt is None or cfl <= courant_limit(core.case):
             self._stable = path

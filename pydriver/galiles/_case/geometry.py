@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-if TYPE_CHECKING:
-    from galiles._case import Case
+from galiles._case.settings import Settings
 
 Array = NDArray[np.float64]
 
 
-def faces(case: Case) -> Array:
+def faces(case: Settings) -> Array:
     """The nz + 1 heights of the cell faces, from the ground to the lid."""
     grid = case.grid
     if grid.z_faces is not None:
@@ -38,7 +36,7 @@ def stretched_faces(nz: int, dz: float, above: float, factor: float, dz_max: flo
     return np.concatenate([dz * np.arange(even + 1), dz * even + grown])
 
 
-def centres(case: Case) -> Array:
+def centres(case: Settings) -> Array:
     """The nz heights midway between the faces."""
     z = faces(case)
     return 0.5 * (z[:-1] + z[1:])
@@ -51,12 +49,12 @@ def table(z: ArrayLike | None, values: float | tuple[float, ...], heights: Array
     return np.asarray(np.interp(np.asarray(heights, float), np.asarray(z, float), values))
 
 
-def coriolis(case: Case) -> float:
+def coriolis(case: Settings) -> float:
     """The Coriolis parameter in 1/s, whether given itself or by the latitude."""
     return case.forcing.coriolis
 
 
-def field_names(case: Case) -> tuple[str, ...]:
+def field_names(case: Settings) -> tuple[str, ...]:
     """The prognostic fields."""
     thermo = {"none": (), "dry": ("thl",), "moist": ("thl", "qt")}[case.physics.thermo]
     energy = ("e",) if case.sgs.model in ("deardorff", "heinz") else ()
@@ -64,7 +62,7 @@ def field_names(case: Case) -> tuple[str, ...]:
     return ("u", "v", "w", *thermo, *energy, *tracers)
 
 
-def coordinates(case: Case, name: str) -> tuple[Array, Array, Array]:
+def coordinates(case: Settings, name: str) -> tuple[Array, Array, Array]:
     """The (z, y, x) of a field's own points on the grid."""
     grid, staggered = case.grid, case.numerics.scheme != "spectral"
     x = (np.arange(grid.nx) + (0.0 if staggered and name == "u" else 0.5)) * (grid.lx / grid.nx)
@@ -72,7 +70,7 @@ def coordinates(case: Case, name: str) -> tuple[Array, Array, Array]:
     return faces(case) if name == "w" else centres(case), y, x
 
 
-def surface_viscosity(case: Case) -> float:
+def surface_viscosity(case: Settings) -> float:
     """The kinematic molecular viscosity at the ground, in m2/s."""
     physics = case.physics
     if physics.dynamic_viscosity is None:

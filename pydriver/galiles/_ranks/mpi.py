@@ -16,7 +16,7 @@ from typing import NoReturn, TypeVar
 
 import numpy as np
 
-from galiles._job import launched_rank
+from galiles._ranks.job import launched_rank
 
 T = TypeVar("T")
 

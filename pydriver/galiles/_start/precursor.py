@@ -9,10 +9,9 @@ With W = u + iv, and a k-l closure on the faces:
 
 import numpy as np
 
-from galiles import _grid
-from galiles._case import Case
+from galiles._case import Case, geometry
+from galiles._case.geometry import Array
 from galiles._errors import CaseError
-from galiles._grid import Array
 
 _C = 0.416
 _BLACKADAR = 2.7e-4
@@ -23,7 +22,7 @@ _MAX_SWEEPS = 5000
 def ekman_column(case: Case) -> np.ndarray:
     """u + iv at the cell centres."""
     forcing, surface = case.forcing, case.surface
-    faces, z = _grid.faces(case), _grid.centres(case)
+    faces, z = geometry.faces(case), geometry.centres(case)
     thickness, gap = np.diff(faces), np.diff(z)
     geostrophic = _geostrophic(case, z)
     speed = float(np.abs(geostrophic).max())
@@ -31,7 +30,7 @@ def ekman_column(case: Case) -> np.ndarray:
         return geostrophic
     limit = _BLACKADAR * speed / abs(forcing.coriolis)
     length = 1 / (1 / (surface.kappa * (faces[1:-1] + surface.z0)) + 1 / limit)
-    viscosity = _grid.surface_viscosity(case)
+    viscosity = geometry.surface_viscosity(case)
     turning = 1j * forcing.coriolis * thickness
 
     wind, energy = geostrophic, np.full(z.size - 1, (0.03 * speed / _C) ** 2)
@@ -58,14 +57,18 @@ def ekman_column(case: Case) -> np.ndarray:
 
 def _geostrophic(case: Case, z: Array) -> np.ndarray:
     forcing = case.forcing
-    ug = _grid.table(forcing.z, forcing.ug, z) + _grid.table(forcing.time, forcing.ug_change, 0.0)
-    vg = _grid.table(forcing.z, forcing.vg, z) + _grid.table(forcing.time, forcing.vg_change, 0.0)
+    ug = geometry.table(forcing.z, forcing.ug, z) + geometry.table(
+        forcing.time, forcing.ug_change, 0.0
+    )
+    vg = geometry.table(forcing.z, forcing.vg, z) + geometry.table(
+        forcing.time, forcing.vg_change, 0.0
+    )
     return ug + 1j * vg
 
 
 def _drag(case: Case, height: float, speed: float) -> float:
     """Surface stress over the wind at the first level, in m/s."""
-    surface, viscosity = case.surface, _grid.surface_viscosity(case)
+    surface, viscosity = case.surface, geometry.surface_viscosity(case)
     if surface.momentum == "no_slip" and viscosity:
         return viscosity / height
     return float(speed * (surface.kappa / np.log(height / surface.z0)) ** 2)

@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from galiles._job import launched_rank
+from galiles._ranks.job import launched_rank
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from galiles._case import STEERABLE
+from galiles._case.geometry import faces, field_names
+from galiles._case.schema import STEERABLE
 from galiles._errors import CaseError
-from galiles._grid import faces, field_names
 
 if TYPE_CHECKING:
-    from galiles._case import Case
+    from galiles._case.case import Case
 
 _DOMAIN = ("grid.lx", "grid.ly")
 _NEW_RUN = "Leave it as it is, or start a new run."

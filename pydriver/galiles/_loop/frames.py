@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from galiles._grid import faces
+from galiles._case.geometry import faces
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -44,8 +44,8 @@ def crossing_rate(case: Case, u: Array, v: Array, frame: Frame) -> float:
 
 def choose_frame(case: Case, core: Core) -> Frame:
     """The frame that the case asks for, given the core's present flow. Collective."""
-    from galiles._fields import slabs
-    from galiles._mpi import MPI
+    from galiles._core.access import slabs
+    from galiles._ranks.mpi import MPI
 
     if (frame := prescribed_frame(case)) is not None:
         return frame

@@ -10,12 +10,13 @@ from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 
+from galiles._case.choice import FIELD_TIME_DIGITS
+
 RECORD_FILES = {
     kind: f"{kind}.nc" for kind in ("series", "profiles", "spectra", "slices", "towers")
 }
 FIELD_FOLDER = "fields"
 SUPERSEDED = "superseded"
-FIELD_TIME_DIGITS = 6  # decimals of the time in a field file's name
 
 
 def field_file(folder: Path, time: float) -> Path:

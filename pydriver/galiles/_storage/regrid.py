@@ -12,14 +12,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from galiles._case.geometry import coordinates, field_names, table
 from galiles._core import stored_to_grid
-from galiles._fields import fill
-from galiles._grid import coordinates, field_names, table
+from galiles._core.access import fill
 
 if TYPE_CHECKING:
     from galiles._case import Case
-    from galiles._checkpoint import Checkpoint
     from galiles._core import Core
+    from galiles._storage.checkpoint import Checkpoint
 
 Array = NDArray[np.float64]
 

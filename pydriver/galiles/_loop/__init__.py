@@ -1,0 +1,1 @@
+"""The time loop around the core: its events, frames, progress and stops."""

@@ -1,0 +1,1 @@
+"""The ranks: starting MPI, sharing a grid between them, and keeping them in agreement."""

@@ -1,0 +1,1 @@
+"""The state from which a case starts."""

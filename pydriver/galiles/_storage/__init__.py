@@ -1,0 +1,1 @@
+"""Run folders and checkpoints, and how a run continues from them."""
