@@ -9,6 +9,7 @@ module galiles_halos
   use galiles_constants, only: i8, wp
   use galiles_fields, only: field, layout, tile
   use galiles_grid, only: mirror_centre, mirror_face
+  use galiles_mpi_errors, only: require_success
   use galiles_pencils, only: pencils
   implicit none
   private
@@ -72,20 +73,26 @@ contains
     type(field), intent(in) :: f
     integer, intent(in) :: width, depth
     type(MPI_Datatype) :: rows
-    integer :: south, north, start
+    integer :: south, north, start, status
 
     associate (s => f%shape, h => width, low => f%shape%k0 - depth, high => f%shape%k1 + depth)
       if (ranks%ranks_y == 1 .or. s%halo == 0) return
       south = modulo(ranks%iy - 1, ranks%ranks_y)
       north = modulo(ranks%iy + 1, ranks%ranks_y)
       start = s%origin - s%halo
-      call MPI_Type_vector(high - low + 1, h*s%stride, s%plane, ranks%number, rows)
-      call MPI_Type_commit(rows)
+      call MPI_Type_vector(high - low + 1, h*s%stride, s%plane, ranks%number, rows, status)
+      call require_success(status, "MPI_Type_vector")
+      call MPI_Type_commit(rows, status)
+      call require_success(status, "MPI_Type_commit")
       call MPI_Sendrecv(f%v(start, low), 1, rows, south, 0, &
-        f%v(start + s%rows*s%stride, low), 1, rows, north, 0, ranks%along_y, MPI_STATUS_IGNORE)
+        f%v(start + s%rows*s%stride, low), 1, rows, north, 0, ranks%along_y, MPI_STATUS_IGNORE, &
+        status)
+      call require_success(status, "MPI_Sendrecv")
       call MPI_Sendrecv(f%v(start + (s%rows - h)*s%stride, low), 1, rows, north, 1, &
-        f%v(start - h*s%stride, low), 1, rows, south, 1, ranks%along_y, MPI_STATUS_IGNORE)
-      call MPI_Type_free(rows)
+        f%v(start - h*s%stride, low), 1, rows, south, 1, ranks%along_y, MPI_STATUS_IGNORE, status)
+      call require_success(status, "MPI_Sendrecv")
+      call MPI_Type_free(rows, status)
+      call require_success(status, "MPI_Type_free")
       call ranks%tally(2_i8*h*s%stride*(high - low + 1), 2)
     end associate
   end subroutine exchange_rows
@@ -127,7 +134,7 @@ contains
       type(field), intent(in) :: f
       integer, intent(in) :: from, into, neighbour
       type(MPI_Datatype) :: levels
-      integer :: start, length
+      integer :: start, length, status
 
       start = 1
       length = f%shape%plane
@@ -135,22 +142,30 @@ contains
         start = f%shape%origin - f%shape%halo
         length = f%shape%rows*f%shape%stride
       end if
-      call MPI_Type_vector(h, length, f%shape%plane, ranks%number, levels)
-      call MPI_Type_commit(levels)
+      call MPI_Type_vector(h, length, f%shape%plane, ranks%number, levels, status)
+      call require_success(status, "MPI_Type_vector")
+      call MPI_Type_commit(levels, status)
+      call require_success(status, "MPI_Type_commit")
       pending%count = pending%count + 2
       call MPI_Irecv(f%v(start, into), 1, levels, neighbour, 2, ranks%along_z, &
-        pending%requests(pending%count - 1))
+        pending%requests(pending%count - 1), status)
+      call require_success(status, "MPI_Irecv")
       call MPI_Isend(f%v(start, from), 1, levels, neighbour, 2, ranks%along_z, &
-        pending%requests(pending%count))
-      call MPI_Type_free(levels)   ! MPI keeps it until the messages are done
+        pending%requests(pending%count), status)
+      call require_success(status, "MPI_Isend")
+      ! MPI keeps the type until the messages are done.
+      call MPI_Type_free(levels, status)
+      call require_success(status, "MPI_Type_free")
       call ranks%tally(int(length, i8)*h, 1)
     end subroutine swap
   end subroutine start_levels
 
   subroutine wait_for(pending)
     type(transit), intent(inout) :: pending
+    integer :: status
 
-    call MPI_Waitall(pending%count, pending%requests, MPI_STATUSES_IGNORE)
+    call MPI_Waitall(pending%count, pending%requests, MPI_STATUSES_IGNORE, status)
+    call require_success(status, "MPI_Waitall")
     pending%count = 0
   end subroutine wait_for
 

@@ -3,6 +3,7 @@ module galiles_pencils
   use mpi_f08, only: MPI_Allreduce, MPI_Comm, MPI_Comm_dup, MPI_Comm_free, MPI_Comm_rank, &
     MPI_Comm_split, MPI_Datatype, MPI_DOUBLE_PRECISION, MPI_IN_PLACE, MPI_MAX, MPI_REAL, MPI_SUM
   use galiles_constants, only: dp, i8, wp
+  use galiles_mpi_errors, only: require_success
   implicit none
   private
   public :: new_pencils, share_start, share_size
@@ -37,16 +38,20 @@ contains
   type(pencils) function new_pencils(handle, ranks_y, ranks_z, ny, nz) result(p)
     integer, intent(in) :: handle   !< Fortran handle of the communicator
     integer, intent(in) :: ranks_y, ranks_z, ny, nz
-    integer :: rank
+    integer :: rank, status
 
-    call MPI_Comm_dup(MPI_Comm(handle), p%all)
-    call MPI_Comm_rank(p%all, rank)
+    call MPI_Comm_dup(MPI_Comm(handle), p%all, status)
+    call require_success(status, "MPI_Comm_dup")
+    call MPI_Comm_rank(p%all, rank, status)
+    call require_success(status, "MPI_Comm_rank")
     p%ranks_y = ranks_y
     p%ranks_z = ranks_z
     p%iy = modulo(rank, ranks_y)
     p%iz = rank/ranks_y
-    call MPI_Comm_split(p%all, p%iz, p%iy, p%along_y)
-    call MPI_Comm_split(p%all, p%iy, p%iz, p%along_z)
+    call MPI_Comm_split(p%all, p%iz, p%iy, p%along_y, status)
+    call require_success(status, "MPI_Comm_split")
+    call MPI_Comm_split(p%all, p%iy, p%iz, p%along_z, status)
+    call require_success(status, "MPI_Comm_split")
     p%number = MPI_REAL
     if (wp == dp) p%number = MPI_DOUBLE_PRECISION
     p%j0 = share_start(ny, ranks_y, p%iy) + 1
@@ -62,10 +67,12 @@ contains
     real(dp), intent(inout) :: values(n)
     type(MPI_Comm), intent(in), optional :: among
     type(MPI_Comm) :: ranks
+    integer :: status
 
     ranks = self%all
     if (present(among)) ranks = among
-    call MPI_Allreduce(MPI_IN_PLACE, values, n, MPI_DOUBLE_PRECISION, MPI_SUM, ranks)
+    call MPI_Allreduce(MPI_IN_PLACE, values, n, MPI_DOUBLE_PRECISION, MPI_SUM, ranks, status)
+    call require_success(status, "MPI_Allreduce")
   end subroutine add_up
 
   subroutine take_max(self, n, values, among)
@@ -74,10 +81,12 @@ contains
     real(dp), intent(inout) :: values(n)
     type(MPI_Comm), intent(in), optional :: among
     type(MPI_Comm) :: ranks
+    integer :: status
 
     ranks = self%all
     if (present(among)) ranks = among
-    call MPI_Allreduce(MPI_IN_PLACE, values, n, MPI_DOUBLE_PRECISION, MPI_MAX, ranks)
+    call MPI_Allreduce(MPI_IN_PLACE, values, n, MPI_DOUBLE_PRECISION, MPI_MAX, ranks, status)
+    call require_success(status, "MPI_Allreduce")
   end subroutine take_max
 
   subroutine tally(self, numbers, messages)
@@ -91,9 +100,13 @@ contains
 
   subroutine release(self)
     class(pencils), intent(inout) :: self
+    integer :: status
 
-    call MPI_Comm_free(self%along_y)
-    call MPI_Comm_free(self%along_z)
-    call MPI_Comm_free(self%all)
+    call MPI_Comm_free(self%along_y, status)
+    call require_success(status, "MPI_Comm_free")
+    call MPI_Comm_free(self%along_z, status)
+    call require_success(status, "MPI_Comm_free")
+    call MPI_Comm_free(self%all, status)
+    call require_success(status, "MPI_Comm_free")
   end subroutine release
 end module galiles_pencils

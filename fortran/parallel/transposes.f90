@@ -1,10 +1,11 @@
 !> Transposes between pencils: x <-> y for a stack of levels, y <-> z for a whole block.
 module galiles_transposes
-  use mpi_f08, only: MPI_ADDRESS_KIND, MPI_Alltoallv, MPI_Datatype, MPI_Type_commit, &
+  use mpi_f08, only: MPI_ADDRESS_KIND, MPI_Alltoallv, MPI_Comm, MPI_Datatype, MPI_Type_commit, &
     MPI_Type_contiguous, MPI_Type_create_resized, MPI_Type_free, MPI_Type_vector
   use galiles_arena, only: arena
   use galiles_constants, only: i8, wp
   use galiles_fields, only: aligned
+  use galiles_mpi_errors, only: require_success
   use galiles_pencils, only: pencils, share_size, share_start
   implicit none
   private
@@ -104,23 +105,40 @@ contains
     real(wp), intent(inout), contiguous :: y(:, :)
     logical, intent(in) :: outward
     type(MPI_Datatype) :: row
-    integer :: sent
+    integer :: sent, status
 
     associate (planes => size(y, 2), mine => t%widths(t%ranks%iy + 1), number => t%ranks%number)
       row = through_planes(y, mine, number)
       if (outward) then
-        call MPI_Alltoallv(t%packed, planes*t%x_counts, planes*t%x_offsets, number, &
+        call all_to_all(t%packed, planes*t%x_counts, planes*t%x_offsets, number, &
           y, t%y_counts, t%y_offsets, row, t%ranks%along_y)
         sent = (t%width - mine)*t%rows
       else
-        call MPI_Alltoallv(y, t%y_counts, t%y_offsets, row, &
+        call all_to_all(y, t%y_counts, t%y_offsets, row, &
           t%packed, planes*t%x_counts, planes*t%x_offsets, number, t%ranks%along_y)
         sent = mine*(sum(t%y_counts) - t%rows)
       end if
-      call MPI_Type_free(row)
+      call MPI_Type_free(row, status)
+      call require_success(status, "MPI_Type_free")
       call t%ranks%tally(int(sent, i8)*planes, size(t%widths) - 1)
     end associate
   end subroutine trade_rows
+
+  !> MPI_Alltoallv. An MPICH that was built by gfortran 11 or older overwrites the bounds of
+  !> a pointer array that it is given whole, so MPI only ever sees a first element.
+  subroutine all_to_all(from, from_counts, from_offsets, from_item, &
+      into, into_counts, into_offsets, into_item, among)
+    real(wp), intent(in), contiguous :: from(:, :)
+    real(wp), intent(inout), contiguous :: into(:, :)
+    integer, intent(in) :: from_counts(:), from_offsets(:), into_counts(:), into_offsets(:)
+    type(MPI_Datatype), intent(in) :: from_item, into_item
+    type(MPI_Comm), intent(in) :: among
+    integer :: status
+
+    call MPI_Alltoallv(from(1, 1), from_counts, from_offsets, from_item, &
+      into(1, 1), into_counts, into_offsets, into_item, among, status)
+    call require_success(status, "MPI_Alltoallv")
+  end subroutine all_to_all
 
   !> The type of `length` numbers at the same place in every plane; the next item follows on.
   type(MPI_Datatype) function through_planes(planes, length, number) result(item)
@@ -128,12 +146,17 @@ contains
     integer, intent(in) :: length
     type(MPI_Datatype), intent(in) :: number
     type(MPI_Datatype) :: strided
+    integer :: status
 
-    call MPI_Type_vector(size(planes, 2), length, size(planes, 1), number, strided)
+    call MPI_Type_vector(size(planes, 2), length, size(planes, 1), number, strided, status)
+    call require_success(status, "MPI_Type_vector")
     call MPI_Type_create_resized(strided, 0_MPI_ADDRESS_KIND, &
-      int(length, MPI_ADDRESS_KIND)*(storage_size(planes)/8), item)
-    call MPI_Type_commit(item)
-    call MPI_Type_free(strided)
+      int(length, MPI_ADDRESS_KIND)*(storage_size(planes)/8), item, status)
+    call require_success(status, "MPI_Type_create_resized")
+    call MPI_Type_commit(item, status)
+    call require_success(status, "MPI_Type_commit")
+    call MPI_Type_free(strided, status)
+    call require_success(status, "MPI_Type_free")
   end function through_planes
 
   !> For levels of `length` numbers, which the caller pads to ranks_z shares.
@@ -169,19 +192,24 @@ contains
     real(wp), intent(inout), contiguous :: own(:, :), columns(:, :)
     logical, intent(in) :: outward
     type(MPI_Datatype) :: slab, level
+    integer :: status
 
     slab = through_planes(own, t%share, t%ranks%number)
-    call MPI_Type_contiguous(t%share, t%ranks%number, level)
-    call MPI_Type_commit(level)
+    call MPI_Type_contiguous(t%share, t%ranks%number, level, status)
+    call require_success(status, "MPI_Type_contiguous")
+    call MPI_Type_commit(level, status)
+    call require_success(status, "MPI_Type_commit")
     if (outward) then
-      call MPI_Alltoallv(own, t%y_counts, t%y_offsets, slab, &
+      call all_to_all(own, t%y_counts, t%y_offsets, slab, &
         columns, t%z_counts, t%z_offsets, level, t%ranks%along_z)
     else
-      call MPI_Alltoallv(columns, t%z_counts, t%z_offsets, level, &
+      call all_to_all(columns, t%z_counts, t%z_offsets, level, &
         own, t%y_counts, t%y_offsets, slab, t%ranks%along_z)
     end if
     call t%ranks%tally(int(t%share, i8)*(size(columns, 2) - size(own, 2)), t%ranks%ranks_z - 1)
-    call MPI_Type_free(slab)
-    call MPI_Type_free(level)
+    call MPI_Type_free(slab, status)
+    call require_success(status, "MPI_Type_free")
+    call MPI_Type_free(level, status)
+    call require_success(status, "MPI_Type_free")
   end subroutine trade
 end module galiles_transposes

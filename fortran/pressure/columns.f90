@@ -10,6 +10,7 @@ module galiles_columns
   use galiles_constants, only: dp, i8, wp
   use galiles_fields, only: aligned, field, new_field, new_layout
   use galiles_grid, only: grid
+  use galiles_mpi_errors, only: require_success
   use galiles_pencils, only: pencils
   use galiles_transposes, only: column_transpose, new_column_transpose
   implicit none
@@ -105,26 +106,29 @@ contains
 
   contains
 
+    ! MPI gets the first element, never the pointer array: `all_to_all` in transposes.f90 says why.
     subroutine send(level, direction)
       integer, intent(in) :: level, direction
-      integer :: i, n
+      integer :: i, n, status
 
       n = b - a + 1
       do i = 0, self%width - 1
         self%message(i*n + 1:(i + 1)*n, 1) = self%p%v(a:b, level + i)
       end do
-      call MPI_Send(self%message, n*self%width, self%ranks%number, self%ranks%iz + direction, 3, &
-        self%ranks%along_z)
+      call MPI_Send(self%message(1, 1), n*self%width, self%ranks%number, &
+        self%ranks%iz + direction, 3, self%ranks%along_z, status)
+      call require_success(status, "MPI_Send")
       call self%ranks%tally(int(n*self%width, i8), 1)
     end subroutine send
 
     subroutine receive(level, direction)
       integer, intent(in) :: level, direction
-      integer :: i, n
+      integer :: i, n, status
 
       n = b - a + 1
-      call MPI_Recv(self%message, n*self%width, self%ranks%number, self%ranks%iz + direction, 3, &
-        self%ranks%along_z, MPI_STATUS_IGNORE)
+      call MPI_Recv(self%message(1, 1), n*self%width, self%ranks%number, &
+        self%ranks%iz + direction, 3, self%ranks%along_z, MPI_STATUS_IGNORE, status)
+      call require_success(status, "MPI_Recv")
       do i = 0, self%width - 1
         self%p%v(a:b, level + i) = self%message(i*n + 1:(i + 1)*n, 1)
       end do
