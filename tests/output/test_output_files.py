@@ -91,7 +91,7 @@ def test_only_the_chosen_variables_and_kinds_are_written(tmp_path):
     profiles = read(folder / "profiles.nc")
     assert profiles.keys() == {
         *("time", "time_bounds", "samples", "z", "z_face", "rho", "rho_face", "thickness"),
-        *("wthl", "tke_residual"),
+        *("ug", "vg", "wthl", "tke_residual"),
     }
     for name, values in profiles.items():
         np.testing.assert_array_equal(values, read(full / "profiles.nc")[name])

@@ -71,7 +71,8 @@ def test_files_left_incomplete_are_mended(overtaken, unbroken):
 def test_a_file_without_a_whole_header_is_set_aside(overtaken, length):
     stump = (overtaken / "series.nc").read_bytes()[:length]
     (overtaken / "series.nc").write_bytes(stump)
-    resume(overtaken)
+    with pytest.warns(RuntimeWarning, match=r"series\.nc is cut short in its header"):
+        resume(overtaken)
     assert list(read(overtaken / "series.nc")["time"]) == [10, 12]
     assert [p.read_bytes() for p in overtaken.glob("superseded/*/series.nc")] == [stump]
 

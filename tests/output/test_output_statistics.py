@@ -52,7 +52,7 @@ def test_every_profile_is_the_mean_over_the_fields_of_its_window(written):
     mean["tke_residual"] = mean["tke_storage"] - terms
 
     bookkeeping = {"time", "time_bounds", "samples", "z", "z_face"}
-    assert recorded.keys() - bookkeeping == mean.keys() | {"pressure"}
+    assert recorded.keys() - bookkeeping == mean.keys() | {"pressure", "ug", "vg"}
     assert (mean["core_fraction"] < mean["cloud_fraction"]).any()
     for name, expected in mean.items():
         assert_equal(recorded[name][-1], expected, name)

@@ -30,6 +30,7 @@ DYNAMIC = Condition(
     "`dynamic`, `lagrangian` or `heinz`",
     lambda case: case.sgs.model in ("dynamic", "lagrangian", "heinz"),
 )
+ROTATION = Condition("rotation", lambda case: geometry.coriolis(case) != 0)
 BUDGET = Condition("`budget`", lambda case: case.output.budget)
 HEAT_BUDGET = Condition(
     f"{BUDGET.text}, {HEAT.text}", lambda case: BUDGET.holds(case) and HEAT.holds(case)
@@ -117,7 +118,7 @@ SERIES = (
     V("divergence", "s-1", "largest divergence of the mass flux, over the density", always=True),
     *FRAME,
     V("ustar", "m s-1", "friction velocity", ANY, "magnitude_of_surface_friction_velocity_in_air"),
-    V("alpha", "degree", "angle from the geostrophic wind to the surface stress", STRESS),
+    V("alpha", "degree", "anticlockwise angle from geostrophic wind to surface stress", STRESS),
     V("mke", "m2 s-2", "kinetic energy of the plane-mean wind, averaged over height"),
     V("vtke", "m3 s-2", "vertical integral of resolved TKE"),
     V("vtke_mass", "kg s-2", "vertical integral of density times resolved TKE"),
@@ -166,6 +167,8 @@ PROFILES = (
     V("rho", "kg m-3", "reference density", ANY, "air_density", always=True),
     V("rho_face", "kg m-3", "reference density on faces", ANY, "air_density", "z_face", True),
     V("thickness", "m", "cell thickness in the scheme's vertical metric", always=True),
+    V("ug", "m s-1", "geostrophic wind along x", ROTATION, None, "z_face", True),
+    V("vg", "m s-1", "geostrophic wind along y", ROTATION, None, "z_face", True),
     *(field for field in FIELDS if field.name != "w"),
     _THV,
     V("pressure", "Pa", "hydrostatic pressure", MOIST, "air_pressure"),

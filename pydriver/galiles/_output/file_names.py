@@ -15,6 +15,7 @@ from galiles._case.choice import FIELD_TIME_DIGITS
 RECORD_FILES = {
     kind: f"{kind}.nc" for kind in ("series", "profiles", "spectra", "slices", "towers")
 }
+CHANGES_FILE = "case_changes.jsonl"
 FIELD_FOLDER = "fields"
 SUPERSEDED = "superseded"
 
@@ -68,7 +69,8 @@ def partial(path: Path) -> Path:
 def remove_partial_files(folder: Path) -> None:
     """Remove what a killed run left incomplete."""
     fields = (folder / FIELD_FOLDER).glob("fields_*.nc.part")
-    for path in (*fields, *(partial(folder / name) for name in RECORD_FILES.values())):
+    names = (*RECORD_FILES.values(), CHANGES_FILE)
+    for path in (*fields, *(partial(folder / name) for name in names)):
         path.unlink(missing_ok=True)
 
 

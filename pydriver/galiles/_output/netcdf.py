@@ -69,16 +69,27 @@ def closing(dataset: Dataset) -> Iterator[Dataset]:
     close(dataset)
 
 
-@contextmanager
-def created(path: Path, layout: Layout, attributes: Mapping[str, Any]) -> Iterator[Dataset]:
-    """A new file with its coordinates and no records."""
+def _dimensions(layout: Layout) -> dict[str, int]:
+    """The length of each dimension but time."""
     sizes = {e.dimensions[0]: len(e.values) for e in layout.values() if e.values is not None}
     if any("bounds" in entry.dimensions for entry in layout.values()):
         sizes["bounds"] = 2
-    largest = max(
-        np.dtype(entry.dtype).itemsize * math.prod(sizes.get(d, 1) for d in entry.dimensions)
-        for entry in layout.values()
-    )
+    return sizes
+
+
+def variable_bytes(layout: Layout) -> dict[str, int]:
+    """The bytes of each coordinate, and of one record of each other variable."""
+    sizes = _dimensions(layout)
+    return {
+        name: np.dtype(entry.dtype).itemsize * math.prod(sizes.get(d, 1) for d in entry.dimensions)
+        for name, entry in layout.items()
+    }
+
+
+@contextmanager
+def created(path: Path, layout: Layout, attributes: Mapping[str, Any]) -> Iterator[Dataset]:
+    """A new file with its coordinates and no records."""
+    sizes, largest = _dimensions(layout), max(variable_bytes(layout).values())
     form = "NETCDF3_64BIT_OFFSET" if largest <= _LARGEST_CLASSIC_RECORD else "NETCDF3_64BIT_DATA"
     with closing(open_file(path, "w", format=form)) as dataset:
         dataset.setncatts(attributes)

@@ -17,12 +17,13 @@ from galiles._case.catalogue import (
     PROFILES,
     SAMPLES,
     TKE_TERMS,
+    Variable,
     applying,
 )
 from galiles._case.choice import chosen
 from galiles._case.problems import choose_from, quoted
 from galiles._errors import CaseError
-from galiles._output import contents
+from galiles._output import contents, geostrophic
 from galiles._output.contents import Array, Entry, Layout, Record
 
 if TYPE_CHECKING:
@@ -33,18 +34,37 @@ Planes = Mapping[str, Array]
 BUDGET_NAMES = frozenset({"tke_residual", *(term.name for term in TKE_TERMS)})
 """The profiles that need the core's costlier budget pass."""
 _CHANGES = ("_storage", "_residual")
+# A ratio can be averaged over several records only with these, so they are written with it.
+_PARTS = {
+    "w_skewness": ("ww", "www"),
+    **{f"{at}_{name}": (f"{at}_fraction",) for at in ("cloud", "core") for name in CONDITIONAL},
+}
 
 
 def describe(case: Case) -> Layout:
     """The layout of profiles.nc."""
-    variables = chosen(PROFILES, case, case.output.variables)
+    output = case.output
+    names = output.variables
+    if names is not None:
+        names = (*names, *(part for name in names for part in _PARTS.get(name.lower(), ())))
+    sampled = 0 < output.sample_interval < output.profile_interval
+
+    def entry(variable: Variable) -> Entry:
+        method = "mean" if sampled or variable.name.endswith("_storage") else "point"
+        return contents.recorded(variable, variable.levels, cell_methods=f"time: {method}")
+
     return {
         **contents.clock(bounds="time_bounds"),
         **contents.levels(case),
         "time_bounds": Entry(("time", "bounds"), {}),
         SAMPLES.name: contents.recorded(SAMPLES),
-        **{v.name: contents.recorded(v, v.levels, cell_methods="time: mean") for v in variables},
+        **{variable.name: entry(variable) for variable in chosen(PROFILES, case, names)},
     }
+
+
+def measure(case: Case, core: Core, budget: bool = False) -> dict[str, Array]:
+    """The plane statistics of the present state, and the forcing that acts on it. Collective."""
+    return geostrophic.wind(case, core.time) | core.profiles(budget=budget)
 
 
 def derived(planes: Planes) -> dict[str, Array]:
@@ -76,7 +96,7 @@ def instantaneous(case: Case, core: Core, name: str) -> Array:
     if name not in known:
         remedy = choose_from(str(name), (other for other in known if not other.endswith(_CHANGES)))
         raise CaseError(f"this case has no profile {quoted(name)}. {remedy}.")
-    return derived(core.profiles(budget=name in BUDGET_NAMES))[name]
+    return derived(measure(case, core, budget=name in BUDGET_NAMES))[name]
 
 
 def _ratio(above: Array, below: Array) -> Array:
@@ -84,7 +104,11 @@ def _ratio(above: Array, below: Array) -> Array:
 
 
 class Window:
-    """The sums of the samples taken after the previous record. Every rank holds the same."""
+    """The samples taken after the previous record. Every rank holds the same.
+
+    Each sample stands for the time since the one before. A sum is kept as the weighted mean times
+    the number of samples, which for evenly spaced samples is their plain sum.
+    """
 
     def __init__(self, case: Case) -> None:
         self.case = case
@@ -93,9 +117,11 @@ class Window:
     def clear(self) -> None:
         """Forget the samples. The next one opens a new window."""
         self._start = self._latest = -math.inf
+        self._average_start = math.inf  # the case's, when the window was opened
         self._opening: dict[str, Array] = {}
         self._sums: dict[str, Array] = {}
         self._counts: dict[str, int] = {}  # by name: the budget can be switched in mid-window
+        self._spans: dict[str, float] = {}  # the time that each sum stands for
 
     def averages_at(self, time: float) -> bool:
         """Whether averaging has begun. The allowance is for round-off in n * interval."""
@@ -104,12 +130,18 @@ class Window:
     @property
     def is_open(self) -> bool:
         """Whether samples are being summed."""
-        return self.averages_at(self._start)
+        return self.averages_at(self._start) and self._start >= self._average_start * (1 - 1e-12)
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether there is no window, or only one that the case no longer wants."""
+        return not self.is_open and self._average_start != self.case.output.average_start
 
     def open(self, time: float, planes: Planes) -> None:
         """Start a window. The state at its start serves the storage terms, and is no sample."""
         self.clear()
         self._start = self._latest = time
+        self._average_start = self.case.output.average_start
         names = ["tke", *(field.name for field in applying(CARRIED, self.case))]
         self._opening = {name: planes[name].copy() for name in names}
 
@@ -118,15 +150,19 @@ class Window:
         if not self.is_open:
             self.open(time, planes)
         elif time > self._latest:
-            self._latest = time
+            spacing, self._latest = time - self._latest, time
             for name, values in planes.items():
-                self._sums[name] = self._sums.get(name, 0.0) + values
-                self._counts[name] = self._counts.get(name, 0) + 1
+                count, span = self._counts.get(name, 0), self._spans.get(name, 0.0)
+                total = span + spacing
+                earlier = (
+                    self._sums[name] * ((count + 1) * span / (count * total)) if count else 0.0
+                )
+                self._sums[name] = earlier + values * ((count + 1) * spacing / total)
+                self._counts[name], self._spans[name] = count + 1, total
 
     def close(self, time: float, planes: Planes) -> Record:
         """The record of the window that ends at `time`, where the next one starts."""
-        if not self.is_open:
-            self.open(time, planes)
+        self.sample(time, planes)
         means = {
             name: self._sums[name] / self._counts[name] if name in self._sums else values
             for name, values in planes.items()
@@ -151,6 +187,8 @@ class Window:
         return {
             "window": np.array([self._start, self._latest]),
             "faces": geometry.faces(self.case),
+            "average_start": np.array([self._average_start]),
+            "spans": np.array([self._spans[name] for name in sorted(self._sums)]),
             **{f"opening_{name}": values for name, values in self._opening.items()},
             # Each sum carries its count as a last entry.
             **{f"sum_{n}": np.append(total, self._counts[n]) for n, total in self._sums.items()},
@@ -168,3 +206,9 @@ class Window:
                 self._opening[name] = np.array(values)
             elif part == "sum":
                 self._sums[name], self._counts[name] = np.array(values[:-1]), int(values[-1])
+        self._average_start = float(state["average_start"][0]) if "average_start" in state else 0.0
+        if "spans" in state:
+            self._spans = dict(zip(sorted(self._sums), map(float, state["spans"]), strict=True))
+        elif self._sums:  # a checkpoint without spans has counted its samples alike
+            spacing = (self._latest - self._start) / self._counts["u"]
+            self._spans = {name: count * spacing for name, count in self._counts.items()}

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from galiles._case import choice
-from galiles._case.catalogue import SERIES, applying
+from galiles._case.catalogue import PROFILES, SERIES, applying
 from galiles._case.problems import Problem
-from galiles._output import fields, profiles, records, series, slices, spectra, towers
+from galiles._output import fields, history, profiles, records, series, slices, spectra, towers
 from galiles._output import file_names as names
 from galiles._output.contents import Array, Layout, Record, global_attributes
 from galiles._ranks.collective import on_root
@@ -33,7 +33,7 @@ _INTERVALS = {
     "towers": "tower_interval",
     "fields": "field_interval",
 }
-_DESCRIBE: dict[str, Callable[[Case], Layout]] = {
+DESCRIBE: dict[str, Callable[[Case], Layout]] = {
     "series": series.describe,
     "profiles": profiles.describe,
     "spectra": spectra.describe,
@@ -50,7 +50,7 @@ class Recorder:
     every rank.
     """
 
-    FILES = (*names.RECORD_FILES.values(), names.FIELD_FOLDER, names.SUPERSEDED)
+    FILES = (*names.RECORD_FILES.values(), names.CHANGES_FILE, names.FIELD_FOLDER, names.SUPERSEDED)
     """All that a recorder may create in a run folder."""
 
     def __init__(self, case: Case, core: Core, folder: Path | None, comm: Comm) -> None:
@@ -92,7 +92,11 @@ class Recorder:
         """Take over a steered case."""
         self.check(case)
         old, self._case, self._window.case = self._case, case, case
-        if case.output != old.output or applying(SERIES, case) != applying(SERIES, old):
+        if (folder := self._folder) is not None:
+            on_root(self._comm, partial(history.note, folder, self._core.time, old, case))
+            self._unflushed.add(folder / names.CHANGES_FILE)
+        recorded = (*SERIES, *PROFILES)
+        if case.output != old.output or applying(recorded, case) != applying(recorded, old):
             self._open(until=math.inf)
             self._open_window()
 
@@ -107,7 +111,7 @@ class Recorder:
         budget = bool(due & {"sample", "profiles"}) and not profiles.BUDGET_NAMES.isdisjoint(
             self._written["profiles"]
         )
-        planes = cache(partial(core.profiles, budget=budget))
+        planes = cache(partial(profiles.measure, case, core, budget))
         for kind in (kind for kind in _INTERVALS if kind in due):
             if kind == "sample":
                 window.sample(core.time, planes())
@@ -148,7 +152,7 @@ class Recorder:
         if self._folder is None:
             return
         on = self.intervals(self._case)
-        layouts = {kind: describe(self._case) for kind, describe in _DESCRIBE.items() if kind in on}
+        layouts = {kind: describe(self._case) for kind, describe in DESCRIBE.items() if kind in on}
         on_root(self._comm, partial(self._open_files, self._folder, layouts, until))
         self._written = {kind: frozenset(entries) for kind, entries in layouts.items()}
 
@@ -180,5 +184,5 @@ class Recorder:
         """Start averaging now if there is no window to continue."""
         if "profiles" not in self._written:
             self._window.clear()
-        elif not self._window.is_open:
+        elif self._window.is_stale:
             self._window.open(self._core.time, self._core.profiles())

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from galiles._output import netcdf
-from galiles._output.contents import Array, Layout, Record
+from galiles._output.contents import Array, Entry, Layout, Record
 from galiles._output.file_names import Shelf, completed, flush
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
 _COPY_BYTES = 2**22
+_BOTH_METHODS = "time: mean (comment: a record with one sample is the state at its time)"
 
 
 class RecordFile:
@@ -86,15 +88,27 @@ def _continued(
         if "time" not in held or not _compatible(held, layout):
             return False
         times = old.variables["time"][:]
-        sound = _increasing_count(times)
+        sound = increasing_count(times)
         kept = int(np.searchsorted(times[:sound], until, side="right"))
         described = dict(old.__dict__)
         if kept < sound:
             _copy(old, range(kept, sound), shelf.place(path), held, described)
         current = all(described.get(name) == value for name, value in attributes.items())
-        if kept < len(times) or not current or not layout.keys() <= held.keys():
-            _copy(old, range(kept), path, held | layout, {**described, **attributes})
+        merged = held | layout
+        for name in held.keys() & layout.keys() if kept else ():
+            if _method(held[name]) != _method(layout[name]):
+                labels = layout[name].attributes | {"cell_methods": _BOTH_METHODS}
+                merged[name] = replace(layout[name], attributes=labels)
+        alike = all(
+            name in held and _method(held[name]) == _method(merged[name]) for name in layout
+        )
+        if kept < len(times) or not current or not alike:
+            _copy(old, range(kept), path, merged, {**described, **attributes})
     return True
+
+
+def _method(entry: Entry) -> str | None:
+    return entry.attributes.get("cell_methods")
 
 
 def _compatible(held: Layout, wanted: Layout) -> bool:
@@ -107,7 +121,7 @@ def _compatible(held: Layout, wanted: Layout) -> bool:
     )
 
 
-def _increasing_count(times: Array) -> int:
+def increasing_count(times: Array) -> int:
     """The number of records before the first that a kill or a full disk left incomplete."""
     broken = np.flatnonzero(~(times > np.concatenate([[-np.inf], times[:-1]])))
     return int(broken[0]) if broken.size else len(times)

@@ -23,12 +23,13 @@ def renewed(page: str) -> str:
     return _MARKED.sub(lambda match: match[1] + _table(_TABLES[match[2]]) + match[3], page)
 
 
+def _needs(variable: Variable) -> str:
+    return "; ".join(filter(None, (variable.needs.text, "always written" * variable.always)))
+
+
 def _table(variables: Iterable[Variable]) -> str:
     rows = [("name", "unit", "meaning", "needs"), ("---",) * 4]
-    rows += [
-        (f"`{v.name}`", v.unit, v.long_name, "always written" if v.always else v.needs.text)
-        for v in variables
-    ]
+    rows += [(f"`{v.name}`", v.unit, v.long_name, _needs(v)) for v in variables]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 

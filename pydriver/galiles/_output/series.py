@@ -27,7 +27,7 @@ def describe(case: Case) -> Layout:
 
 
 def measure(case: Case, core: Core, planes: Mapping[str, Array]) -> Record:
-    """All series that apply, given the core's plane statistics. Collective."""
+    """All series that apply, given the plane statistics. Collective."""
     faces = geometry.faces(case)
     dz = np.diff(faces)
     stress = -complex(planes["uw_sgs"][0], planes["vw_sgs"][0])
@@ -36,7 +36,7 @@ def measure(case: Case, core: Core, planes: Mapping[str, Array]) -> Record:
         **core.status(),
         **contents.frame_record(core),
         "ustar": math.sqrt(abs(stress)),
-        "alpha": _angle(_outer_wind(case, core.time, planes), stress),
+        "alpha": _angle(_outer_wind(planes), stress),
         "mke": np.sum(0.5 * (planes["u"] ** 2 + planes["v"] ** 2) * dz) / faces[-1],
         "vtke": np.sum(planes["tke"] * dz),
         "vtke_mass": np.sum(planes["rho"] * planes["tke"] * dz),
@@ -53,14 +53,9 @@ def measure(case: Case, core: Core, planes: Mapping[str, Array]) -> Record:
     return values
 
 
-def _outer_wind(case: Case, time: float, planes: Mapping[str, Array]) -> complex:
+def _outer_wind(planes: Mapping[str, Array]) -> complex:
     """The geostrophic wind at the ground or, where there is none, the wind at the top level."""
-    forcing = case.forcing
-    ug, vg = (
-        float(geometry.table(forcing.z, wind, 0.0) + geometry.table(forcing.time, change, time))
-        for wind, change in ((forcing.ug, forcing.ug_change), (forcing.vg, forcing.vg_change))
-    )
-    return complex(ug, vg) or complex(planes["u"][-1], planes["v"][-1])
+    return complex(planes["ug"][0], planes["vg"][0]) or complex(planes["u"][-1], planes["v"][-1])
 
 
 def _angle(start: complex, end: complex) -> float:

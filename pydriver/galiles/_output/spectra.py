@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,10 +34,18 @@ class Modes:
         self._rows = np.minimum(np.arange(grid.ny), grid.ny - np.arange(grid.ny))
         # A real transform leaves out the negative kx; 0 and the Nyquist mode have no partner.
         self._partners = np.where((self._columns == 0) | (2 * self._columns == grid.nx), 1.0, 2.0)
-        radius = np.hypot(dky * self._rows[:, None], dkx * self._columns) / self.widths["radial"]
+        corner = int(self._ring(np.array(grid.ny // 2), np.array(grid.nx // 2)))
+        self.sizes = {"x": grid.nx // 2 + 1, "y": grid.ny // 2 + 1, "radial": corner + 1}
+
+    def _ring(self, row: NDArray[np.intp], column: NDArray[np.intp]) -> NDArray[np.intp]:
+        radius = np.hypot(self.widths["y"] * row, self.widths["x"] * column) / self.widths["radial"]
         # The allowance puts a mode on the edge of a ring in the same ring on every machine.
-        self._rings = np.floor(radius + (0.5 + 1e-9)).astype(np.intp).ravel()
-        self.sizes = {"x": grid.nx // 2 + 1, "y": grid.ny // 2 + 1, "radial": self._rings.max() + 1}
+        rings: NDArray[np.intp] = np.floor(radius + (0.5 + 1e-9)).astype(np.intp)
+        return rings
+
+    @cached_property
+    def _rings(self) -> NDArray[np.intp]:
+        return self._ring(self._rows[:, None], self._columns).ravel()
 
     def spectra(self, values: Array) -> dict[str, Array]:
         """One-sided densities, each of which integrates to the variance of the plane."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from galiles._case.changes import changed_keys
 from galiles._case.checks import courant_limit
+from galiles._output import Recorder, damage, history
 from galiles._ranks.collective import on_root
 from galiles._storage.checkpoint import Arrays, write
 from galiles._storage.run_folder import CASE_FILE, RunFolder, check_name, checkpoints_in, run_files
@@ -107,9 +109,14 @@ def _rewind(folder: RunFolder, origin: Origin) -> None:
         namelist = [path for path in files if path.name == CASE_FILE]
         folder.set_aside([path for path in files if path not in namelist], copied=namelist)
         return
+    time = origin.checkpoint.time
+    for note in damage.check(folder.path, time, Recorder.intervals(origin.saved)):
+        folder.log(f"warning: {note}")
+        warnings.warn(note, RuntimeWarning, stacklevel=2)
     own = folder.checkpoint_path(origin.checkpoint.step)
     later = [path for path in checkpoints_in(folder.path) if path.name > own.name]
     # The restart rewrites its checkpoint with the changes. Only a longer run is worth no copy.
     changed = set(changed_keys(origin.saved, origin.case)) - {"time.end_time", "time.wall_limit"}
     # Newest first: after a kill half way, what remains is still an unbroken history.
     folder.set_aside(later[::-1], copied=[own] if changed and own.exists() else [])
+    history.rewind(folder.path, time, origin.saved, origin.case)

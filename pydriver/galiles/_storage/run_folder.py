@@ -9,6 +9,7 @@ import shutil
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -104,9 +105,17 @@ class RunFolder:
             )
 
     def clear(self) -> None:
-        """Delete the run that is here, and nothing else."""
+        """Delete the run that is here, and set aside the tables and figures made of it.
+
+        Those are known only by their names, so one of them may be the user's own work.
+        """
         assert self._log is not None
-        for path in run_files(self.path):
+        if found := run_files(self.path):
+            self.set_aside(products := _products(self.path))
+            for emptied in {path.parent for path in products}:
+                with suppress(OSError):  # it holds other files too
+                    emptied.rmdir()
+        for path in found:
             path.unlink()
         self._log.truncate(0)
 
@@ -121,7 +130,7 @@ class RunFolder:
             if path in copied:
                 _link(path, target)
             else:
-                path.replace(target)
+                shutil.move(path, target)
 
     def write_case(self, case: Case) -> None:
         draft = self.path / f"{CASE_FILE}.part"
@@ -157,6 +166,15 @@ class RunFolder:
 
     def __str__(self) -> str:
         return printable(str(self.path))
+
+
+def _products(folder: Path) -> list[Path]:
+    """The files that `galiles export` and `galiles plot` leave in a run folder."""
+    if not any((folder / name).is_dir() for name in ("csv", "figures")):
+        return []
+    from galiles_post._products import products_in  # slow to import
+
+    return products_in(folder)
 
 
 def _try_lock(file: BinaryIO) -> bool:
