@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 import numbers
 import os
@@ -17,8 +18,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from galiles._case import Case, geometry
-from galiles._case.problems import MIN_INTERVAL, choose_from, printable, quoted
+from galiles._case import Case, arguments, geometry
+from galiles._case.keys import Key
+from galiles._case.problems import MIN_INTERVAL, Problem, choose_from, printable, quoted
 from galiles._core import Core, access, mpi_library
 from galiles._errors import CaseError
 from galiles._loop.progress import Display
@@ -32,6 +34,7 @@ from galiles._storage.origin import Origin, home_of, restarting, resuming
 
 Array = NDArray[np.float64]
 PathLike = str | os.PathLike[str]
+_TIME = Key(None, "s", "a time that a script gives")
 
 check_library(mpi_library())
 
@@ -60,10 +63,11 @@ class Simulation:
         resume: bool = False,
     ) -> None:
         if not isinstance(case, Case):
-            raise TypeError(f"Simulation needs a Case, such as Case.load({case!r})")
+            raise arguments.wrong_type("case", 'a Case, such as Case.load("bomex")', case)
+        force, resume = arguments.flag("force", force), arguments.flag("resume", resume)
         if resume and (force or folder is None):
             raise CaseError("resume needs a folder, and cannot be combined with force.")
-        path = None if folder is None else Path(folder)
+        path = None if folder is None else Path(arguments.path_text("folder", folder))
 
         def origin(comm: MPI.Comm) -> Origin:
             return resuming(case, path, comm) if resume and path else Origin(case, case)
@@ -90,10 +94,12 @@ class Simulation:
             comm: the mpi4py communicator to run on; all ranks by default.
             force: replace a run that another `folder` holds.
         """
-        comm = MPI.COMM_WORLD if comm is None else comm
+        comm, force = _communicator(comm), arguments.flag("force", force)
+        source = arguments.path_text("source", source)
+        folder = None if folder is None else arguments.path_text("folder", folder)
         path, continuing = on_root(comm, partial(_destination, Path(source), folder))
         simulation = cls.__new__(cls)
-        origin = partial(restarting, Path(source), changes or {})
+        origin = partial(restarting, Path(source), {} if changes is None else changes)
         simulation._open(origin, path, comm, continuing, force)
         return simulation
 
@@ -105,7 +111,7 @@ class Simulation:
         continuing: bool,
         force: bool,
     ) -> None:
-        self._comm = MPI.COMM_WORLD if comm is None else comm
+        self._comm = _communicator(comm)
         self._callbacks: list[Callable[[Simulation], object]] = []
         self._advancing = self._closed = False
         with ExitStack() as resources:
@@ -176,8 +182,9 @@ class Simulation:
         """
         if until is None and steps is None:
             raise CaseError("advance needs until= or steps=; run() goes to time.end_time.")
-        if steps is not None and not (isinstance(steps, numbers.Integral) and steps >= 0):
-            raise CaseError(f"steps must be a whole number, 0 or more, not {steps!r}.")
+        whole = isinstance(steps, numbers.Integral) and not isinstance(steps, bool | np.timedelta64)
+        if steps is not None and not (whole and steps >= 0):
+            raise arguments.wrong_type("steps", "a whole number, 0 or more", steps)
         if until is not None:
             until = _seconds("until", until)
             if until < self.time and not same_time(until, self.time):
@@ -190,7 +197,7 @@ class Simulation:
 
     def run(self, progress: bool = False) -> None:
         """Advance to `time.end_time`; with `progress`, show a bar, or lines in a log file."""
-        self._run_to_end(Display(progress and self._comm.rank == 0))
+        self._run_to_end(Display(arguments.flag("progress", progress) and self._comm.rank == 0))
 
     def _run_to_end(self, display: Display) -> None:
         self._advance(None, math.inf, display)
@@ -218,7 +225,8 @@ class Simulation:
         if (interval := _seconds("interval", interval)) < MIN_INTERVAL:
             raise CaseError(f"interval must be at least {MIN_INTERVAL:g} s, not {interval:g}.")
         if not callable(callback):
-            raise TypeError(f"every needs a function of the simulation, not {callback!r}")
+            raise arguments.wrong_type("callback", "a function of the simulation", callback)
+        _check_signature(callback)
         self._run.callback_intervals.append(interval)
         self._callbacks.append(callback)
 
@@ -278,10 +286,12 @@ class Simulation:
     def profile(self, name: str) -> Array:
         """A variable of profiles.nc at this instant, such as "u" or "wthl", on every rank."""
         self._require_open()
+        if not isinstance(name, str):
+            raise arguments.wrong_type("name", 'a string, such as "u"', name)
         return self._run.recorder.profile(name)
 
     def _known(self, name: str) -> str:
-        if name not in self.field_names:
+        if not isinstance(name, str) or name not in self.field_names:
             remedy = choose_from(str(name), self.field_names)
             raise CaseError(f"this case has no field {quoted(name)}. {remedy}.")
         return name
@@ -329,10 +339,32 @@ class Simulation:
         return f"<{state}Simulation of {grid.nx} x {grid.ny} x {grid.nz} at t = {self.time:g} s>"
 
 
-def _seconds(name: str, value: object) -> float:
-    if not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise CaseError(f"{name} must be a finite number of seconds, not {value!r}.")
-    return float(value)
+def _seconds(name: str, value: Any) -> float:
+    try:
+        number = _TIME.parse(value) if np.ndim(value) == 0 and not isinstance(value, str) else None
+    except (Problem, ValueError):
+        number = None
+    if number is None:
+        raise arguments.wrong_type(name, "a finite number of seconds, or a timedelta", value)
+    return float(number)
+
+
+def _communicator(comm: object) -> MPI.Comm:
+    if comm is None:
+        return MPI.COMM_WORLD
+    if not isinstance(comm, MPI.Intracomm) or comm == MPI.COMM_NULL:
+        raise arguments.wrong_type("comm", "an mpi4py communicator that holds this rank", comm)
+    return comm
+
+
+def _check_signature(callback: Callable[..., object]) -> None:
+    """Now, rather than at its first call, which may be hours away."""
+    try:
+        inspect.signature(callback).bind(None)
+    except TypeError:
+        raise arguments.wrong_type("callback", "a function of one argument", callback) from None
+    except ValueError:  # some built-in functions do not tell theirs
+        return
 
 
 def _destination(source: Path, folder: PathLike | None) -> tuple[Path, bool]:

@@ -5,7 +5,15 @@ import re
 import numpy as np
 import pytest
 
-from driver_support import checkpoints, contents, fields_of, run_through, small_case, snapshot
+from driver_support import (
+    assert_same_bits,
+    checkpoints,
+    contents,
+    fields_of,
+    run_through,
+    small_case,
+    snapshot,
+)
 from galiles import CaseError, Simulation
 
 
@@ -77,7 +85,8 @@ def test_a_refined_turbulent_flow_is_projected_and_keeps_its_means(tmp_path):
         ("physics.thermo", "dry"),
         ("physics.equations", "incompressible"),
         ("physics.theta0", 290.0),
-        ("physics.tracers", 2),
+        ("physics.tracers", 0),
+        ("initial.tracer", 1.0),
         ("initial.seed", 5),
         ("time.end_time", 5.0),
     ],
@@ -128,3 +137,50 @@ def test_resume_applies_edits_of_the_case_and_keeps_steered_values(tmp_path):
         assert (sim.time, sim.case.time.end_time, sim.case.surface.z0) == (10.0, 200.0, 0.3)
     with pytest.raises(CaseError, match=r"initial\.u"):
         Simulation(small_case(initial=dict(u=1.0)), tmp_path, resume=True)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "integrator", "model", "tracers"),
+    [
+        ("spectral", "ab2", "lagrangian", 0),
+        ("central2", "ab2", "heinz", 1),
+        ("upwind5", "rk3", "dynamic", 1),
+    ],
+)
+def test_a_restart_releases_a_tracer_into_the_same_flow(
+    tmp_path, scheme, integrator, model, tracers
+):
+    case = small_case(
+        numerics=dict(scheme=scheme, integrator=integrator),
+        physics=dict(tracers=tracers, equations="incompressible"),
+        sgs=dict(model=model),
+        forcing=dict(subsidence=None),
+        output=dict(keep_checkpoints=9),
+    )
+    unbroken, new = run_through(case, tmp_path), f"tracer{tracers + 1}"
+    before = contents(tmp_path / "profiles.nc")
+    changes = {"physics.tracers": tracers + 1, "initial.tracer": [2.0, 0.0, 0.0]}
+    with Simulation.restart(checkpoints(tmp_path)[1], changes) as sim:
+        assert sim.time == 50
+        np.testing.assert_allclose(
+            sim.profile(new), [1.75, 1.25, 0.75, 0.25, 0, 0, 0, 0], atol=1e-14
+        )
+        sim.run()
+        after = fields_of(sim)
+    assert 800 * after.pop(new).mean() == pytest.approx(400 + 0.01 * 70, rel=1e-12)
+    assert_same_bits(after, unbroken)
+    profiles = contents(tmp_path / "profiles.nc")
+    assert_same_bits({name: profiles[name] for name in before}, before)
+    assert np.isnan(profiles[new][0]).all() and np.isfinite(profiles[new][-1]).all()
+
+
+@pytest.mark.parametrize("more", [{}, {"grid.nx": 12}])
+def test_a_new_tracer_may_bring_its_own_heights_but_not_move_other_tables(tmp_path, more):
+    flat = dict(z=[0.0, 800.0], u=[4.0, 6.0], thl=300.0, qt=0.01)
+    Simulation(small_case(initial=flat), tmp_path).close()
+    changes = more | {"physics.tracers": 2, "initial.z": [0, 200, 800], "initial.tracer": [4, 0, 0]}
+    with pytest.raises(CaseError, match=r"initial\.z"):
+        Simulation.restart(tmp_path, changes | {"initial.u": [4, 5, 6]})
+    with Simulation.restart(tmp_path, changes | {"initial.u": [4, 4.5, 6]}) as sim:
+        np.testing.assert_allclose(sim.profile("tracer2")[:3], [3, 1, 0], atol=1e-14)
+        assert not sim.field("tracer1").any()

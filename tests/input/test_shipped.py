@@ -30,7 +30,7 @@ def test_every_listed_case_loads_starts_and_has_no_idle_key():
         assert Case.from_text(case.commented()) == case, name
         start = Start(case)
         for variable in geometry.field_names(case):
-            assert np.isfinite(start.level(variable, 1, slice(0, 1))).all(), name
+            assert np.isfinite(start.level(variable, 1, slice(0, 1), centred=False)).all(), name
 
 
 @pytest.mark.parametrize("name", shipped.BASE_CASES)

@@ -7,6 +7,7 @@ import pytest
 from scipy.special import erf
 
 from case_samples import box
+from galiles import Simulation
 from galiles._case import Case, geometry
 from galiles._start import noise
 from galiles._start.initial import Start
@@ -134,3 +135,28 @@ def test_a_viscous_precursor_is_ekmans_spiral():
     spiral = 1e-3j * (1 - np.exp(-(1 + 1j) * geometry.centres(case) / 100))
     np.testing.assert_allclose(Start(case).profile("u"), spiral.real, atol=2e-6)
     np.testing.assert_allclose(Start(case).profile("v"), spiral.imag, atol=2e-6)
+
+
+@pytest.mark.parametrize("length", [None, 500.0])
+@pytest.mark.parametrize("scheme", ["spectral", "central2", "upwind5"])
+def test_noise_leaves_every_mean_as_given_and_makes_no_negative_water(scheme, length):
+    initial = dict(z=[0, 1000], u=5.0, qt=[2e-3, 0.0], noise_qt=1e-3, noise_length=length)
+    case = box(NOISY | {"numerics.scheme": scheme}).updated({"initial": initial})
+    given = {"u": 5.0, "v": 0.0, "w": 0.0, "thl": 300.0, "qt": np.linspace(1.9e-3, 1e-4, 10)}
+    with Simulation(case) as sim:
+        for name, mean in given.items():
+            values = sim.field(name)
+            np.testing.assert_allclose(values.mean(axis=(1, 2)), mean, rtol=1e-13, atol=1e-15)
+            assert values[1:-1].std(axis=(1, 2)).all()
+        assert sim.field("qt").min() >= 0
+
+
+@pytest.mark.parametrize("ranks", [1, 7, 100])
+def test_ranks_share_the_sums_of_the_noise_and_get_the_same_bits(ranks):
+    case, shares = box(NOISY | {"initial.noise_length": 500.0}), []
+    for rank in range(ranks):
+        Start(case).share_sums(rank, ranks, lambda own: shares.append(own) or own)
+    assert max(own.any(axis=1).sum() for own in shares) <= 49 / ranks + 2
+    start = Start(case)
+    start.share_sums(0, ranks, lambda own: sum(shares))
+    np.testing.assert_array_equal(start.level("v", 3, slice(2, 5)), field(case, "v")[3, 2:5])

@@ -8,14 +8,14 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
-from galiles._case import checks, reader, shipped, writer
+from galiles._case import arguments, checks, reader, shipped, writer
+from galiles._case.doubts import warnings_of
 from galiles._case.keys import IMMUTABLE, REQUIRED, Follows, keys_of
 from galiles._case.names import known_group, known_key
 from galiles._case.problems import Place, Problem
 from galiles._case.schema import ALTERNATIVES, GROUPS, KEYS
 from galiles._case.settings import Settings
 from galiles._case.text import read_file
-from galiles._case.unused import unused_keys
 
 
 class Case(Settings):
@@ -34,7 +34,7 @@ class Case(Settings):
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> Case:
         """Read a namelist file or, if there is no such file, the shipped case of that name."""
-        name = os.fspath(source)
+        name = arguments.path_text("source", source)
         if os.path.exists(name) and not os.path.isdir(name):
             return cls._read(read_file(name), name)
         found = shipped.find(name)
@@ -44,7 +44,9 @@ class Case(Settings):
     @classmethod
     def from_text(cls, text: str, source: str = "namelist") -> Case:
         """Read the text of a namelist; `source` names it in errors."""
-        return cls._read(text, source)
+        if not isinstance(text, str):
+            raise arguments.wrong_type("text", "a namelist as a string", text)
+        return cls._read(text, str(source))
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Case:
@@ -80,11 +82,14 @@ class Case(Settings):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write `to_text()` to a file, which loads as an equal case."""
-        Path(path).write_text(self.to_text(), encoding="utf-8")
+        Path(arguments.path_text("path", path)).write_text(self.to_text(), encoding="utf-8")
 
     def warnings(self) -> list[str]:
-        """A line for each set of keys that is given but has no effect in this case."""
-        return unused_keys(self, self._given)
+        """A line for each thing that is allowed but probably not meant.
+
+        Such are keys without effect, slips of units, and laws outside their range.
+        """
+        return warnings_of(self)
 
     def __eq__(self, other: object) -> bool:
         return self._values == other._values if isinstance(other, Case) else NotImplemented
@@ -161,7 +166,7 @@ def _close(a: object, b: object) -> bool:
 def _settings(changes: Mapping[str, Any]) -> dict[str, Any]:
     """`changes` by their full names, with strings split into words and None for a default."""
     if not isinstance(changes, Mapping):
-        raise TypeError(f"changes are a mapping, such as {{'grid.nx': 64}}, not {changes!r}")
+        raise arguments.wrong_type("changes", "a mapping, such as {'grid.nx': 64}", changes)
     settings: dict[str, Any] = {}
     try:
         for written, value in _flattened(changes):

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from galiles._case.geometry import faces, field_names
-from galiles._case.schema import STEERABLE
+from galiles._case.geometry import faces, field_names, table
+from galiles._case.schema import KEYS, STEERABLE
 from galiles._errors import CaseError
 
 if TYPE_CHECKING:
@@ -56,14 +56,16 @@ def check_steering(old: Case, new: Case) -> None:
 
 def check_restart(old: Case, new: Case, time: float) -> None:
     """Refuse, by name, a change that cannot apply to a checkpoint of `old` at `time`."""
-    new_energy = "e" in field_names(new) and "e" not in field_names(old)
+    starting = _starting_keys(old, new)
     changed = changed_keys(old, new)
     for key in changed:
         if key in STEERABLE or _converts(key) or key.startswith("parallel."):
             continue
-        if key == "initial.e" and new_energy:
+        if key in starting:
             continue
-        if key.startswith("initial."):
+        if key == "physics.tracers":
+            cause = "a restart can add tracers, but not remove them"
+        elif key.startswith("initial."):
             cause = "a restart continues from the checkpoint, so it would have no effect"
         elif key in _DOMAIN:
             cause = "a restart can change the number of cells, but not the size of the domain"
@@ -76,6 +78,25 @@ def check_restart(old: Case, new: Case, time: float) -> None:
             f"time.end_time: {new.time.end_time:g} s is before the checkpoint, at {time:g} s. "
             "Give a later time, or restart from an older checkpoint."
         )
+
+
+def _starting_keys(old: Case, new: Case) -> set[str]:
+    """The keys that may change because the restart adds a field.
+
+    The new field's table may need other heights; the rest may then be rewritten to match.
+    """
+    added = set(field_names(new)) - set(field_names(old))
+    keys = {"initial.e"} if "e" in added else set()
+    if added - {"e"}:
+        keys |= {"physics.tracers", "initial.tracer"}
+    if not keys:
+        return keys
+    z = [0.0, *(old.initial.z or ()), *(new.initial.z or ())]
+    moved: set[str] = set()
+    for name in (n for n, key in KEYS.items() if n.startswith("initial.") and key.along):
+        before, after = (table(case.initial.z, case._values[name], z) for case in (old, new))
+        (keys if np.allclose(before, after, rtol=1e-6, atol=1e-12) else moved).add(name)
+    return keys | {"initial.z"} if moved <= keys else keys
 
 
 def _check_lid(old: Case, new: Case, changed: list[str]) -> None:

@@ -122,7 +122,7 @@ def _metric(case: Settings) -> None:
             f"near z = {faces[ratio.argmin()]:g} m the cells change too abruptly for {scheme}, "
             "whose stencil would see less than half their thickness",
             "Stretch more gently, or choose central2, upwind5 or spectral",
-            *(_height_key(case), "numerics.scheme"),
+            *(height_key(case), "numerics.scheme"),
         )
 
 
@@ -159,7 +159,7 @@ def _fluid(case: Settings) -> None:
                 f"the lid at {lid:g} m is too high: an atmosphere at theta0 = {physics.theta0:g} K "
                 f"has next to no air above {ceiling:.0f} m",
                 "Lower the lid",
-                _height_key(case),
+                height_key(case),
             )
     viscous = physics.viscosity or physics.dynamic_viscosity
     for name, wall in (("surface", case.surface.momentum), ("top", case.top.momentum)):
@@ -171,7 +171,8 @@ def _fluid(case: Settings) -> None:
             )
 
 
-def _height_key(case: Settings) -> str:
+def height_key(case: Settings) -> str:
+    """The key that sets the levels."""
     return next(way[0] for way in ALTERNATIVES[0] if case.to_dict()[way[0]] is not None)
 
 

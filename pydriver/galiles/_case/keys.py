@@ -55,10 +55,15 @@ class Key:
     options: tuple[str, ...] = ()
     shape: Literal["scalar", "table", "list"] = "scalar"
 
-    def parse(self, value: object) -> Any:
+    def parse(self, value: Any) -> Any:
         """The canonical form of `value`, which is one item or a sequence of them."""
-        if isinstance(value, np.ndarray) or hasattr(value, "to_numpy"):
-            value = np.asarray(value).tolist()
+        if (hasattr(value, "unit") and hasattr(value, "to_value")) or hasattr(value, "magnitude"):
+            remedy = f"Give plain numbers{self._in_unit()}"
+            raise Problem("its unit would be dropped", remedy, self.name)
+        if isinstance(value, np.ndarray) or (hasattr(value, "to_numpy") and np.ndim(value) > 0):
+            value = _items(value)
+        elif hasattr(value, "to_numpy"):
+            value = np.asarray(value.to_numpy())[()]
         many = isinstance(value, Sequence) and not isinstance(value, str | bytes)
         items: Any = value if many else [value]
         try:
@@ -93,6 +98,7 @@ class Key:
         raise Problem(f"it takes one value but has {len(items)} ({listed})", remedy)
 
     def _parse_item(self, item: object) -> Any:
+        item = values.plain(item, self.unit)
         if self.options:
             option = str(item).strip().lower()
             if option not in self.options:
@@ -110,6 +116,12 @@ class Key:
 
     def _in_unit(self) -> str:
         return f" in {self.unit}" if self.unit else ""
+
+
+def _items(value: Any) -> Any:
+    """An array's elements. `tolist` would turn times into counts, and `asarray` drop a mask."""
+    array = value if np.ma.isMaskedArray(value) else np.asarray(value)
+    return list(array) if array.ndim else array[()]
 
 
 def key(default: Any, unit: str, help: str, **details: Any) -> Any:

@@ -55,7 +55,8 @@ def _dealiasing() -> Iterator[tuple[str, Variation]]:
 
 # Lamaakel and Matheou (2021), Table 1. Each row is run on the ground (f) and moving (g).
 
-_DNS: Changes = {"sgs.model": "none", "sgs.cs": None, "physics.dynamic_viscosity": 2.0}
+_DNS: Changes = {"sgs": {"model": "none", "cs": None, "prandtl": None}}
+_DNS |= {"physics.dynamic_viscosity": 2.0}
 _CUMULUS: Changes = {"time.end_time": 18 * 3600.0}
 _SMOOTH: Changes = _CUMULUS | {"physics.saturation": "smooth"}
 _DEEP: Changes = {"top.damping_above": 5000.0}

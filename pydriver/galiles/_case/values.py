@@ -1,11 +1,13 @@
 """Single values, from text as Fortran spells it or from Python objects."""
 
+import datetime
 import math
 import numbers
 import re
 
 import numpy as np
 
+from galiles._case.arguments import duration
 from galiles._case.problems import Problem, quoted
 
 # An exponent of three digits loses its letter in Fortran's E format: 1.0-100.
@@ -17,6 +19,21 @@ _FALSE = {"f", "false", "no", "off", "0"}
 def looks_numeric(text: str) -> bool:
     """Whether `text` is a Fortran number."""
     return len(text) <= 400 and _NUMBER.fullmatch(text.strip().lower()) is not None
+
+
+def plain(value: object, unit: str) -> object:
+    """A duration as seconds, and a NumPy scalar as Python's. Refuses gaps and dates."""
+    if value is np.ma.masked:
+        raise Problem("a value is masked", "Fill the gaps, or leave out those entries")
+    if isinstance(value, np.datetime64 | datetime.date | datetime.time):
+        raise Problem(f"{quoted(value)} is a date", "Give the seconds since the start of the run")
+    if (seconds := duration(value)) is None:
+        return value.item() if isinstance(value, np.generic) else value
+    if unit != "s":
+        raise Problem(f"{quoted(value)} is a duration, and this key is not", "Give a number")
+    if math.isnan(seconds):
+        raise Problem(f"{quoted(value)} has no length in seconds", "Give a number of seconds")
+    return seconds
 
 
 def real(value: object) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from galiles._case import Case
 from galiles._case.geometry import Array, faces, field_names
 from galiles._case.problems import printable
+from galiles._case.shipped import BASE_CASES
 from galiles._cli.status import complain
 from galiles._errors import CaseError
 from galiles._loop.frames import Frame, best_frame, crossing_rate, prescribed_frame
@@ -45,7 +46,12 @@ def grid_text(case: Case) -> str:
 
 
 def cases(_args: Namespace) -> None:
-    print(table(Case.names().items()))
+    """The base cases come last, where a terminal leaves them in view."""
+    names = Case.names()
+    print("The runs of the papers, most of which need a cluster:\n")
+    print(table(row for row in names.items() if row[0] not in BASE_CASES))
+    print("\nThe base cases, which run on a laptop:\n")
+    print(table((name, names[name]) for name in BASE_CASES))
 
 
 def new(args: Namespace) -> None:
@@ -148,7 +154,7 @@ def _wind_sample(case: Case, start: Start) -> list[Array]:
         rows = slice(max(1, _SAMPLE_POINTS // (count * grid.nx)))
         levels = np.linspace(0, grid.nz - 1, count).round().astype(int).tolist()
         for name, values in parts.items():
-            values += [start.level(name, k, rows).ravel() for k in levels]
+            values += [start.level(name, k, rows, centred=False).ravel() for k in levels]
     return [np.concatenate(values) for values in parts.values()]
 
 

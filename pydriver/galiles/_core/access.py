@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from galiles._case.schema import KEYS
 from galiles._errors import CaseError
 from galiles._ranks.mpi import on_all
 
@@ -21,6 +22,9 @@ LevelSource = Callable[[str, int, slice], Array]
 """Gives the rows of one level of a field, from the field's name, the level and the rows."""
 
 _POINTS_PER_SLAB = 2**17
+# The namelist's ranges. Advection leaves some qt below zero, and such a field may be put back.
+_THL, _QT = KEYS["initial.thl"], KEYS["initial.qt"]
+_LEAST_AND_MOST = {"thl": (_THL.least, _THL.most), "qt": (-_QT.most / 10, _QT.most)}
 
 
 def global_shape(core: Core, name: str) -> tuple[int, int, int]:
@@ -47,10 +51,15 @@ def slabs(core: Core, name: str) -> Iterator[slice]:
 
 def fill(core: Core, names: Iterable[str], source: LevelSource) -> None:
     """Set fields from a source that does not communicate, and project the velocity."""
+    put(core, names, source)
+    core.prepare()
+
+
+def put(core: Core, names: Iterable[str], source: LevelSource) -> None:
+    """Set fields from a source that does not communicate, and no more."""
     for name in names:
         for slab in slabs(core, name):
             core.set(name, on_all(core.comm, partial(_slab, core, name, slab, source)), slab)
-    core.prepare()
 
 
 def _slab(core: Core, name: str, slab: slice, source: LevelSource) -> Array:
@@ -77,7 +86,10 @@ def checked(name: str, values: ArrayLike, shape: tuple[int, int, int]) -> Array:
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
-        array = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+        if np.asarray(values).dtype.kind in "mMSU":
+            raise TypeError("they are times or text")
+        masked = np.ma.asarray(values, dtype=np.float64)
+        array = np.ma.filled(masked, np.nan)
     except (TypeError, ValueError) as error:
         raise CaseError(f"the values for '{name}' must be real numbers: {error}") from None
     fits = array.ndim == 3 and all(n in (1, m) for n, m in zip(array.shape, shape, strict=True))
@@ -87,7 +99,19 @@ def checked(name: str, values: ArrayLike, shape: tuple[int, int, int]) -> Array:
             "[z, y, x]. An axis of length 1 is repeated, as in profile[:, None, None]."
         )
     if not np.isfinite(array).all():
-        raise CaseError(f"the values for '{name}' include NaN or infinity: give finite ones.")
+        gaps = "masked ones, which count as NaN" if np.ma.is_masked(masked) else "NaN or infinity"
+        raise CaseError(f"the values for '{name}' include {gaps}: give finite ones.")
     if name == "e" and (array < 0).any():
         raise CaseError("the subgrid energy 'e' cannot be negative: clip it at 0.")
+    if name in _LEAST_AND_MOST and array.size:
+        _check_range(name, array)
     return np.broadcast_to(array, shape)
+
+
+def _check_range(name: str, array: Array) -> None:
+    (least, most), key = _LEAST_AND_MOST[name], KEYS[f"initial.{name}"]
+    if array.min() < least or array.max() > most:
+        raise CaseError(
+            f"the values for '{name}' run from {array.min():g} to {array.max():g}. Give them in "
+            f"{key.unit}, {key.range_text()} ({key.hint})."
+        )

@@ -26,6 +26,7 @@ from galiles._ranks.mpi import MPI
 from galiles._start.initial import Start
 from galiles._storage.archive import Archive
 from galiles._storage.checkpoint import restore
+from galiles._storage.new_tracers import restore_with_new_tracers
 from galiles._storage.origin import Origin
 from galiles._storage.regrid import carry_over
 from galiles._storage.run_folder import FINISHED
@@ -74,11 +75,15 @@ class Run:
     def _load(self, origin: Origin) -> None:
         checkpoint, saved = origin.checkpoint, origin.saved
         if checkpoint is None or saved is None:
-            fill(self.core, field_names(self.case), Start(self.case).level)
+            start, comm = Start(self.case), self.core.comm
+            start.share_sums(comm.rank, comm.size, comm.allreduce)
+            fill(self.core, field_names(self.case), start.level)
             self._choose_frame()
             return
         if needs_carrying(saved, self.case):
             carry_over(checkpoint, saved, self.core)
+        elif self.case.physics.tracers > saved.physics.tracers:
+            restore_with_new_tracers(checkpoint, saved, self.core)
         else:
             restore(checkpoint, self.core)
         self._schedule = Schedule(float(checkpoint.small["schedule"]["covered"][0]))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from galiles._case.geometry import Array
 
 Bits = NDArray[np.uint64]
+_LIMB = 26  # bits: 2**37 such numbers add up without overflow
 
 
 def stream(seed: int, number: int) -> Bits:
@@ -37,6 +38,17 @@ def smooth(
             for i, weight_x in columns:
                 values += weight * weight_y[:, None] * weight_x * white(key, level % 2**63, j, i)
     return values
+
+
+def exact_sum(values: Array) -> NDArray[np.int64]:
+    """The sum of values in [-1, 1] as two integers, which add up alike in any order."""
+    whole = np.rint(values * 2.0 ** (2 * _LIMB)).astype(np.int64)
+    return np.array([(whole >> _LIMB).sum(), (whole & (2**_LIMB - 1)).sum()])
+
+
+def mean_of(total: NDArray[np.int64], count: int) -> float:
+    """The mean of `count` values, from the total of their `exact_sum`s."""
+    return ((int(total[0]) << _LIMB) + int(total[1])) / (count << 2 * _LIMB)
 
 
 def _neighbours(x: Array, spacing: float, period: float) -> list[tuple[Bits, Array]]:

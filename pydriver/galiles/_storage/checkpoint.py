@@ -315,14 +315,19 @@ def _verify_levels(checkpoint: Checkpoint, rank: int, ranks: int) -> None:
 
 
 def restore(checkpoint: Checkpoint, core: Core) -> None:
-    """Give the core the very state that was written. Each rank reads its own block."""
+    """Give the core the very state that was written. Each rank reads its own block.
+
+    What the checkpoint lacks stays as the core has it, which in a new core is zero.
+    """
 
     def read_blocks() -> None:
         for name, array in core.stored.items():
+            if name not in checkpoint.arrays:
+                continue
             levels, rows, columns = array.block
             for k in range(levels.start, levels.stop):
                 values = checkpoint.level(name, k, rows)[:, columns]
                 core.write_stored(name, k, np.ascontiguousarray(values))
 
     on_all(core.comm, read_blocks)
-    core.restore(checkpoint.small["core"])
+    core.restore(core.small_state() | checkpoint.small["core"])

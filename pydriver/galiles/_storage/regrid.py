@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from galiles._case.geometry import coordinates, field_names, table
+from galiles._case.geometry import coordinates, field_names
 from galiles._core import stored_to_grid
 from galiles._core.access import fill
+from galiles._start.initial import Start
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -26,7 +27,7 @@ Array = NDArray[np.float64]
 
 def carry_over(checkpoint: Checkpoint, old: Case, core: Core) -> None:
     """Set the core's clock, frame and fields from a checkpoint of the case `old`. Collective."""
-    new = core.case
+    new, start = core.case, Start(core.case)
     drift = dict(zip("uv", checkpoint.frame, strict=True))
     points = {name: (coordinates(old, name), coordinates(new, name)) for name in field_names(new)}
 
@@ -38,8 +39,8 @@ def carry_over(checkpoint: Checkpoint, old: Case, core: Core) -> None:
 
     def new_level(name: str, k: int, rows: slice) -> Array:
         (old_z, old_y, old_x), (z, y, x) = points[name]
-        if name not in field_names(old):  # the energy of a closure that the old run lacked
-            return np.full((len(y), len(x)), table(new.initial.z, new.initial.e, z[k]))[rows]
+        if name not in field_names(old):  # a new tracer, or a new closure's energy
+            return start.level(name, k, rows)
         below = int(np.clip(np.searchsorted(old_z, z[k], "right") - 1, 0, len(old_z) - 2))
         weight = (z[k] - old_z[below]) / (old_z[below + 1] - old_z[below])
         lower, upper = old_level(name, below), old_level(name, below + 1)

@@ -1,0 +1,45 @@
+"""What is allowed in a case, but probably not meant.
+
+Each function of `DOUBTS` yields lines that name a key, a cause and a remedy. New physics adds
+a function and an entry here, and its switches to `unused.py`.
+"""
+
+from collections.abc import Callable, Iterable
+
+from galiles._case.doubts import base_state, fixed_step, lengths, magnitudes, onset, times, walls
+from galiles._case.doubts.unused import unused_keys
+from galiles._case.settings import Settings
+
+DOUBTS: tuple[Callable[[Settings], Iterable[str]], ...] = (
+    lengths.domain,
+    lengths.table_heights,
+    lengths.heights,
+    lengths.sizes,
+    lengths.positions,
+    times.table_times,
+    times.durations,
+    times.intervals,
+    magnitudes.beyond_the_atmosphere,
+    magnitudes.latitude,
+    magnitudes.accumulated,
+    magnitudes.subsidence_at_the_ground,
+    base_state.reference_temperature,
+    base_state.density,
+    base_state.sounding,
+    base_state.saturation,
+    walls.roughness,
+    walls.surface_layer,
+    walls.smooth_walls,
+    walls.surface_temperature,
+    onset.no_noise,
+    onset.noise_beyond_the_water,
+    fixed_step.processes,
+    fixed_step.tables,
+)
+
+
+def warnings_of(case: Settings) -> list[str]:
+    """All warnings. A key that has no effect draws no other."""
+    idle, lines = unused_keys(case)
+    doubts = (f"{line}." for doubt in DOUBTS for line in doubt(case))
+    return [*lines, *(line for line in doubts if line.partition(":")[0] not in idle)]

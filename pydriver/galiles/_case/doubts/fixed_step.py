@@ -1,0 +1,84 @@
+"""A fixed `time.dt` that is too long for something in the case."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from galiles._case import geometry
+from galiles._case.checks import courant_limit
+from galiles._case.doubts import outline
+from galiles._case.schema import KEYS
+from galiles._case.settings import Settings
+
+
+def processes(case: Settings) -> Iterator[str]:
+    if (dt := case.time.dt) is None:
+        return
+    rate, process = max((rate, process) for process, rate in _rates(case))
+    if dt * rate > 1:
+        yield (
+            f"time.dt: {dt:g} s is too long for {process}, which allows {1 / rate:.3g} s. "
+            "Lower it, or remove it so that the step adapts"
+        )
+
+
+def _rates(case: Settings) -> Iterator[tuple[str, float]]:
+    """For each process, the inverse of the longest step that is stable and true to it."""
+    rk3, surface, physics = case.numerics.integrator == "rk3", case.surface, case.physics
+    decay, phase = (2.5, 1.0) if rk3 else (1.0, 0.3)  # the most of rate times step
+    thickness, z = np.diff(geometry.faces(case)), geometry.centres(case)
+    spacings, spectral = outline.spacings(case), case.numerics.scheme == "spectral"
+
+    winds, crossing = dict(zip("xy", outline.wind(case), strict=True)), np.zeros_like(z)
+    for axis, spacing in spacings.items():
+        wind, moving = winds[axis], case.frame.u0 if axis == "x" else case.frame.v0
+        frames = {"ground": 0.0, "moving": moving}
+        crossing += (
+            np.abs(wind - frames.get(case.frame.mode, (wind.min() + wind.max()) / 2)) / spacing
+        )
+    yield "the initial wind", (math.pi if spectral else 1) * crossing.max() / courant_limit(case)
+    yield "forcing.coriolis", abs(case.forcing.coriolis) / phase
+    sinking = np.abs(outline.on_levels(case, "forcing.subsidence")) / thickness
+    yield "forcing.subsidence", 2 * sinking.max() / decay
+    if case.top.damping_above is not None:
+        yield "top.damping_time", 1 / (case.top.damping_time * decay)
+
+    ratios = [1.0]
+    if physics.thermo != "none":
+        ratios.append(physics.prandtl)
+        gradient = np.abs(np.diff(outline.on_levels(case, "initial.thl")) / np.diff(z)).max()
+        frequency = math.sqrt(outline.GRAVITY / physics.theta0 * gradient)
+        yield "the stratification of initial.thl", frequency / phase
+    if physics.thermo == "moist" or physics.tracers:
+        ratios.append(physics.schmidt)
+    across = sum((math.pi**2 if spectral else 4) / spacing**2 for spacing in spacings.values())
+    diffusivity = geometry.surface_viscosity(case) / min(ratios)
+    yield "physics.viscosity", diffusivity * (across + 4 / thickness.min() ** 2) / decay
+
+    speed = math.hypot(winds["x"][surface.level - 1], winds["y"][surface.level - 1])
+    coefficients = [0.0]
+    if surface.momentum == "bulk":
+        coefficients.append(2 * (surface.cm or 0.0))
+    elif outline.has_wall_law(case) and surface.ustar is None:
+        coefficients.append(2 * (surface.kappa / math.log(z[surface.level - 1] / surface.z0)) ** 2)
+    if outline.exchanges_scalars(case) and surface.scalars == "bulk":
+        coefficients += [surface.ch or 0.0, surface.cq or 0.0]
+    yield "the exchange with the surface", max(coefficients) * speed / thickness[0] / decay
+
+
+def tables(case: Settings) -> Iterator[str]:
+    if (dt := case.time.dt) is None:
+        return
+    for name, key in KEYS.items():
+        values = case._values[name]
+        if key.along != "time" or not isinstance(values, tuple):
+            continue
+        axis = f"{name.partition('.')[0]}.time"
+        times = np.array(case._values[axis])
+        changing = (np.diff(values) != 0) & (times[1:] > 0) & (times[:-1] < case.time.end_time)
+        if changing.any() and (gap := np.diff(times)[changing].min()) < dt * (1 - 1e-9):
+            yield (
+                f"time.dt: {dt:g} s steps over entries of {name}, whose {axis} are {gap:g} s "
+                "apart. Lower it, or remove it so that the step adapts"
+            )

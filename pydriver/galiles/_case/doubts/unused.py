@@ -1,0 +1,166 @@
+"""Keys that are given but idle.
+
+They are allowed, so that one `--set` can switch a case's physics off, and reported, because a
+forgotten switch looks the same.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from galiles._case.doubts import outline
+from galiles._case.keys import Follows
+from galiles._case.schema import KEYS
+from galiles._case.settings import Settings
+
+_HEAT = (
+    "initial.thl initial.noise_thl initial.bubble_thl forcing.thl_tendency surface.thl_flux "
+    "surface.scalars surface.temperature surface.temperature_trend surface.ch "
+    "surface.z0h surface.beta_m surface.beta_h physics.prandtl"
+)
+_WATER = (
+    "initial.qt initial.noise_qt initial.bubble_qt forcing.qt_tendency surface.qt_flux "
+    "surface.cq physics.saturation"
+)
+_AIR = "physics.theta0 physics.surface_pressure"
+_STRETCH = "grid.stretch_above grid.dz_max"
+_EXCHANGE = "surface.temperature surface.temperature_trend surface.z0h"
+_NOISE = "initial.noise_top initial.noise_length initial.seed"
+_BUBBLE = "initial.bubble_radius initial.bubble_height"
+_PROFILES = "output.sample_interval output.average_start output.budget"
+
+
+Rule = tuple[bool, str, str]  # whether keys are idle, the switch that decides it, and the keys
+
+
+def _switches(case: Settings) -> Iterator[Rule]:
+    physics, model, thermo = case.physics, case.sgs.model, case.physics.thermo
+    stress = (case.surface.momentum, case.top.momentum) != ("free_slip", "free_slip")
+    yield thermo == "none", "physics.thermo", f"{_HEAT} {_WATER}"
+    yield thermo == "dry", "physics.thermo", _WATER
+    weightless = physics.equations == "incompressible" and not physics.dynamic_viscosity
+    yield thermo == "none" and weightless, "physics.thermo", _AIR
+    yield not physics.tracers, "physics.tracers", "initial.tracer surface.tracer_flux"
+    yield not physics.tracers and thermo != "moist", "physics.tracers", "physics.schmidt"
+    yield not physics.tracers and thermo == "none", "physics.thermo", "sgs.prandtl"
+    yield not outline.viscous(case), "physics.viscosity", "physics.prandtl physics.schmidt"
+    yield case.numerics.scheme != "spectral", "numerics.scheme", "numerics.dealias"
+    yield case.time.dt is not None, "time.dt", "time.cfl time.dt_max time.dt_min"
+    yield (case.grid.stretch_factor or 1) == 1, "grid.stretch_factor", _STRETCH
+    yield model != "smagorinsky", "sgs.model", "sgs.cs sgs.wall_exponent"
+    yield model in ("none", "deardorff", "heinz"), "sgs.model", "sgs.prandtl"
+    yield model not in ("dynamic", "lagrangian"), "sgs.model", "sgs.update_every"
+    yield model not in ("deardorff", "heinz"), "sgs.model", "initial.e"
+    yield not stress, "surface.momentum", "sgs.wall_exponent"
+    yield model == "none" and not outline.viscous(case), "sgs.model", "top.momentum"
+    yield case.top.damping_above is None, "top.damping_above", "top.damping_time"
+
+
+def _surface(case: Settings) -> Iterator[Rule]:
+    surface, model = case.surface, case.sgs.model
+    law, exchange = outline.has_wall_law(case), outline.exchanges_scalars(case)
+    bulk_scalars = exchange and surface.scalars == "bulk"
+    bulk = surface.momentum == "bulk" or bulk_scalars
+    rescaled = bulk and surface.bulk_height is not None
+    logarithmic = surface.momentum in ("log_law", "monin_obukhov") and surface.ustar is None
+    profiled = case.initial.wind != "table"
+    smooth = surface.momentum == "no_slip" and outline.viscous(case)
+    stress = (surface.momentum, case.top.momentum) != ("free_slip", "free_slip")
+    mixing_length = stress and model == "smagorinsky"
+    rough = logarithmic or rescaled or (profiled and not smooth) or (law and mixing_length)
+    reason = "surface.momentum" if surface.ustar is None else "surface.ustar"
+    yield not rough, "surface.bulk_height" if bulk else reason, "surface.z0"
+    sheared = logarithmic or profiled or mixing_length or (law and model != "none")
+    yield not sheared, reason, "surface.kappa"
+    yield not (law or exchange), "surface.momentum", "surface.sampling surface.level"
+    yield surface.momentum != "bulk", "surface.momentum", "surface.cm"
+    yield surface.scalars != "bulk", "surface.scalars", "surface.ch surface.cq"
+    yield not bulk, "surface.momentum", "surface.bulk_height"
+    yield bulk_scalars and not rescaled, "surface.bulk_height", "surface.z0h"
+    yield surface.scalars != "flux", "surface.scalars", "surface.thl_flux surface.qt_flux"
+    yield not exchange, "surface.scalars", _EXCHANGE
+    yield surface.momentum != "monin_obukhov", "surface.momentum", "surface.beta_m"
+    yield surface.scalars != "monin_obukhov", "surface.scalars", "surface.beta_h"
+    cooled = min(np.min(surface.thl_flux), np.min(surface.qt_flux)) < 0
+    yield not (exchange or cooled), "surface.thl_flux", "surface.beta_m"
+
+
+def _forcing(case: Settings) -> Iterator[Rule]:
+    forcing = case.forcing
+    turning = forcing.coriolis != 0 or case.top.momentum == "geostrophic"
+    yield not turning, "forcing.coriolis", "forcing.ug forcing.vg"
+    yield not turning, "forcing.coriolis", "forcing.ug_change forcing.vg_change"
+    yield not outline.largest(forcing.subsidence), "forcing.subsidence", "forcing.subside_wind"
+    scalars = case.physics.thermo != "none" or case.physics.tracers
+    yield not (scalars or forcing.subside_wind), "forcing.subside_wind", "forcing.subsidence"
+
+
+def _start(case: Settings) -> Iterator[Rule]:
+    initial, mode = case.initial, case.frame.mode
+    yield initial.wind != "table", "initial.wind", "initial.u initial.v"
+    yield initial.wind != "log_law", "initial.wind", "initial.ustar"
+    yield not outline.noises(case), "initial.noise_wind", _NOISE
+    yield not outline.largest(initial.qt), "initial.qt", "initial.bubble_qt initial.noise_qt"
+    yield not outline.has_bubble(case), "initial.bubble_thl", _BUBBLE
+    # Who writes mode = 'ground' has switched the frame off on purpose.
+    still = mode == "ground" and "frame.mode" in case._given
+    yield mode != "moving" and not still, "frame.mode", "frame.u0 frame.v0"
+    yield mode != "adaptive", "frame.mode", "frame.interval"
+
+
+def _output(case: Settings) -> Iterator[Rule]:
+    output = case.output
+    for kind, keys in (
+        ("slice", "output.slice_x output.slice_y output.slice_z output.slice_variables"),
+        ("spectra", "output.spectra_z"),
+        ("field", "output.field_variables"),
+    ):
+        switch = f"output.{kind}_interval"  # who writes 0 has switched it off on purpose
+        yield not case._values[switch] and switch not in case._given, switch, keys
+    yield not output.tower_interval, "output.tower_interval", "output.tower_x output.tower_y"
+    yield not output.profile_interval, "output.profile_interval", _PROFILES
+    silent = not (output.profile_interval or output.series_interval)
+    yield silent, "output.series_interval", "output.variables"
+
+
+def unused_keys(case: Settings) -> tuple[set[str], list[str]]:
+    """The keys that a switch leaves without effect, and a line for those that are given."""
+    values = case.to_dict()
+    changed = {name for name in case._given if values[name] != _default(name, values)}
+    idle: set[str] = set()
+    lines = []
+    for rules in (_switches, _surface, _forcing, _start, _output):
+        for off, switch, names in rules(case):
+            keys = [name for name in names.split() if off and name in changed - idle]
+            idle.update(names.split() if off else ())
+            if keys:
+                verb = "has" if len(keys) == 1 else "have"
+                state = _state(values[switch])
+                lines.append(f"{', '.join(keys)} {verb} no effect while {switch} is {state}")
+    for axis, tables in _tables().items():
+        if axis in changed and not any(isinstance(values[name], tuple) for name in tables):
+            idle.add(axis)
+            lines.append(f"{axis} has no effect while no table of its group has several values")
+    return idle, lines
+
+
+def _tables() -> dict[str, list[str]]:
+    """The tables along each key that holds heights or times."""
+    tables: dict[str, list[str]] = {}
+    for name, key in KEYS.items():
+        if key.along:
+            tables.setdefault(f"{name.partition('.')[0]}.{key.along}", []).append(name)
+    return tables
+
+
+def _state(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"between {min(value):g} and {max(value):g}"
+    return "not set" if value is None else str(value)
+
+
+def _default(name: str, values: dict[str, object]) -> object:
+    default = KEYS[name].default
+    return default.rule(values) if isinstance(default, Follows) else default

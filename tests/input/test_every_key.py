@@ -1,0 +1,159 @@
+"""Changing any key changes the result or draws a warning, on every path through the physics."""
+
+import zlib
+from contextlib import suppress
+
+import netCDF4
+import pytest
+
+from galiles import BlowUp, Case, CaseError, Simulation, Stopped
+from galiles._case.schema import KEYS
+
+# Another value for each key. A new key needs one here, and a base below in which it acts.
+FLOW = {
+    "grid": dict(nx=8, ny=8, nz=7, lx=700.0, ly=700.0, lz=330.0, clustering=0.5, dz=45.0)
+    | dict(stretch_above=140.0, stretch_factor=1.15, dz_max=52.0)
+    | dict(z_faces=[0, 40, 90, 150, 200, 250, 300]),
+    "time": dict(cfl=0.01, dt=0.3, dt_max=0.2, dt_min=0.9),
+    "numerics": dict(scheme="central4", dealias="smoothing", integrator="ab2", precision="single"),
+    "physics": dict(equations="anelastic", thermo="dry", saturation="smooth", theta0=295.0)
+    | dict(surface_pressure=9.9e4, viscosity=0.3, dynamic_viscosity=0.4, prandtl=2.0)
+    | dict(schmidt=3.0, tracers=2),
+    "sgs": dict(model="dynamic", cs=0.1, prandtl=0.9, wall_exponent=1.0, update_every=1),
+    "surface": dict(momentum="log_law", scalars="flux", z0=0.02, z0h=1e-3, kappa=0.35)
+    | dict(sampling="plane", level=2, time=[0.0, 5.0], thl_flux=0.05, qt_flux=1e-4)
+    | dict(tracer_flux=0.1, temperature=299.0, temperature_trend=1e-3, ustar=0.2)
+    | dict(cm=2e-3, ch=2e-3, cq=2e-3, bulk_height=15.0, beta_m=6.0, beta_h=6.0),
+    "top": dict(momentum="geostrophic", damping_above=150.0, damping_time=100.0),
+    "forcing": dict(coriolis=-1e-4, latitude=20.0, body_force_x=1e-3, body_force_y=1e-3)
+    | dict(z=[0.0, 200.0], ug=3.0, vg=3.0, subsidence=-0.01, subside_wind=True)
+    | dict(thl_tendency=1e-4, qt_tendency=1e-7, time=[0.0, 5.0], ug_change=1.0, vg_change=1.0),
+    "initial": dict(wind="precursor", ustar=0.2, z=[0.0, 200.0], u=2.0, v=2.0, thl=301.0)
+    | dict(qt=0.01, e=0.2, tracer=1.0, noise_wind=0.3, noise_thl=0.2, noise_qt=2e-4)
+    | dict(noise_top=100.0, noise_length=200.0, seed=2, bubble_radius=120.0)
+    | dict(bubble_height=200.0, bubble_thl=0.002, bubble_qt=0.05),
+    "frame": dict(mode="auto", u0=1.0, v0=1.0, interval=0.5),
+}
+OUTPUT = {
+    "time": dict(end_time=3.0, wall_limit=1e-9),
+    "output": dict(series_interval=0.5, profile_interval=1.0, sample_interval=0.5)
+    | dict(average_start=1.0, variables=["u"], budget=False, field_interval=1.0)
+    | dict(field_variables=["u"], slice_interval=1.0, slice_variables=["u"], slice_z=200.0)
+    | dict(slice_y=50.0, slice_x=50.0, spectra_interval=1.0, spectra_z=200.0, tower_interval=1.0)
+    | dict(tower_x=450.0, tower_y=450.0, checkpoint_interval=1.0, keep_checkpoints=1),
+}
+# These must change no result. One rank cannot take the values, which shows that they are read.
+LAYOUT = {"parallel": dict(ranks_y=2, ranks_z=2)}
+
+BOX = {
+    "grid": dict(nx=6, ny=6, nz=6, lx=600.0, ly=600.0, lz=300.0),
+    "time.end_time": 2.0,
+    "numerics.scheme": "central2",
+    "initial": dict(z=[0.0, 300.0], u=[4.0, 6.0], noise_wind=0.5),
+}
+DRY = {"physics.thermo": "dry", "initial.thl": [300.0, 300.1]}
+MOIST = DRY | {"physics.thermo": "moist", "initial.qt": [0.02, 0.021]}
+BULK = dict(momentum="bulk", scalars="bulk", temperature=301.0, cm=1e-3, ch=1e-3, cq=1e-3)
+BASES = {
+    "bare": {"initial.noise_wind": 0.0, "sgs.model": "none", "forcing.body_force_x": 0.01},
+    "neutral": {"numerics.scheme": "spectral", "surface.momentum": "log_law"}
+    | {"initial": dict(wind="log_law", ustar=0.3, u=None, z=None), "frame.mode": "moving"},
+    "stable": DRY
+    | {"surface": dict(momentum="monin_obukhov", scalars="monin_obukhov", temperature=298.0)}
+    | {"sgs.model": "deardorff", "initial.e": 0.1, "top.damping_above": 200.0}
+    | {"forcing": dict(coriolis=1e-4, z=[0, 300], ug=[5, 6], time=[0, 9], vg_change=[0, 1])},
+    "convective": DRY
+    | {"surface": dict(momentum="monin_obukhov", time=[0.0, 9.0], thl_flux=[0.1, 0.2])}
+    | {"sgs.model": "lagrangian", "time.dt": 0.5, "frame.mode": "adaptive"},
+    "sea": MOIST
+    | {"surface": BULK, "physics": dict(viscosity=0.1, tracers=1), "forcing.subsidence": -0.02}
+    | {"initial": BOX["initial"] | dict(bubble_radius=150.0, bubble_thl=0.001)},
+    "rescaled": MOIST
+    | {"surface": BULK | dict(bulk_height=10.0), "sgs.model": "heinz"}
+    | {"initial.e": 0.1},
+    "prescribed": MOIST
+    | {"surface": dict(momentum="log_law", ustar=0.3), "sgs.model": "dynamic"}
+    | {"grid": dict(dz=50.0, stretch_above=90.0, stretch_factor=1.1)},
+    "walls": {"physics": dict(viscosity=1.0, tracers=1), "surface.momentum": "no_slip"}
+    | {"top.momentum": "no_slip", "time.cfl": 0.05},
+}
+
+
+def flat(groups):
+    return {f"{group}.{key}": v for group, values in groups.items() for key, v in values.items()}
+
+
+def flow(case):
+    with Simulation(case) as sim:
+        try:
+            sim.run()
+        except BlowUp:
+            return None
+        return [sim.field(name).tobytes() for name in sim.field_names], sim.profile("rho").tobytes()
+
+
+def files(case, folder):
+    with Simulation(case, folder) as sim, suppress(Stopped):
+        sim.run()
+    found = {}
+    for path in folder.rglob("*.nc"):
+        with netCDF4.Dataset(path) as file:
+            arrays = {} if path.parent.name == "checkpoints" else file.variables
+            found[path.name] = {name: zlib.crc32(v[...].tobytes()) for name, v in arrays.items()}
+    return found
+
+
+def said_to_be_idle(case, key):
+    subjects = (
+        line.partition(" no effect while")[0] for line in case.warnings() if "while" in line
+    )
+    return any(key in subject.replace(",", " ").split() for subject in subjects)
+
+
+def test_the_tables_have_every_key():
+    assert sorted([*flat(FLOW), *flat(OUTPUT), *flat(LAYOUT)]) == sorted(KEYS)
+
+
+def test_every_key_of_the_flow_acts_somewhere_and_is_reported_just_where_it_does_not():
+    silent = {"output": dict(series_interval=0, profile_interval=0)}
+    acting, wrong = set(), []
+    for name, settings in BASES.items():
+        base = Case.from_dict(BOX).updated(settings).updated(silent)
+        before = flow(base)
+        for key, value in flat(FLOW).items():
+            try:
+                case = base.updated({key: value})
+            except CaseError:
+                continue
+            if case == base:
+                continue
+            acts, idle = flow(case) != before, said_to_be_idle(case, key)
+            acting |= {key} if acts else set()
+            if acts == idle and (acts or (name, key) not in QUIET):
+                wrong.append((name, key, "acts" if acts else "is ignored"))
+    assert not wrong, "\n".join(map(" ".join, wrong))
+    assert acting == set(flat(FLOW))
+
+
+QUIET = set()
+
+
+@pytest.mark.parametrize("on", [True, False])
+def test_every_key_of_the_output_changes_the_files_or_is_reported(tmp_path, on):
+    intervals = {f"{kind}_interval": 2.0 for kind in ("field", "slice", "spectra", "tower")}
+    output = dict(series_interval=1.0, profile_interval=2.0 * on, checkpoint_interval=1.5)
+    output |= dict(tower_x=150.0, tower_y=150.0) | (intervals if on else {})
+    base = Case.from_dict(BOX).updated({"output": output, "time.dt": 0.5})
+    before = files(base, tmp_path / "base")
+    for key, value in flat(OUTPUT).items():
+        case = base.updated({key: value})
+        idle = said_to_be_idle(case, key)
+        assert not (on and idle), key
+        if on or idle or "interval" not in key:
+            assert (files(case, tmp_path / key) != before) != idle, key
+
+
+@pytest.mark.parametrize(("key", "value"), flat(LAYOUT).items())
+def test_the_keys_of_the_layout_are_read(key, value):
+    with pytest.raises(CaseError, match="ranks"):
+        Simulation(Case.from_dict(BOX).updated({key: value}))
