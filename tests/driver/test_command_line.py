@@ -118,7 +118,8 @@ def test_a_run_in_any_folder_continues(tmp_path, name):
 def test_the_launcher_takes_any_path_and_more_ranks_than_cores(tmp_path):
     """With none of the settings that Open MPI wants from root or for oversubscription."""
     name = 'l\'été "$(x)" ; --mca 雲'
-    case_file(tmp_path).rename(f"{name}.nml")
+    sound = {"forcing": dict(subsidence=None), "sgs": dict(update_every=None)}
+    case_file(tmp_path, initial=dict(e=None), **sound).rename(f"{name}.nml")
     (tmp_path / "numpy.py").write_text("raise SystemExit('the working folder was imported')")
     bare = {key: value for key, value in os.environ.items() if not key.startswith("OMPI_")}
     command = [sys.executable, "-P", "-m", "galiles", "run", f"{name}.nml", "-o", ":", "-n", "3"]
@@ -194,3 +195,18 @@ def test_ekman_gives_the_wind_of_the_theory(capsys):
     assert json.loads(capsys.readouterr().out)["veer"] == expected["veer"].tolist()
     assert galiles(*words) == 0
     assert f"{expected['speed'].iloc[1]:.4g}" in capsys.readouterr().out
+
+
+def test_the_base_cases_are_listed_last(capsys):
+    assert galiles("cases") == 0
+    names = [line.split()[0] for line in capsys.readouterr().out.splitlines() if line]
+    assert set(names) >= set(Case.names())
+    assert set(names[-8:]) == {name for name in Case.names() if "/" not in name}
+
+
+@pytest.mark.parametrize(("interval", "too_much"), [(0, False), (1e-3, True)])
+def test_check_gives_the_disk_and_warns_if_it_is_not_free(capsys, interval, too_much):
+    assert galiles("check", "bomex", "--set", f"output.field_interval={interval}") == 0
+    printed = capsys.readouterr()
+    assert "\ndisk " in printed.out
+    assert ("is free" in printed.err) == too_much

@@ -49,7 +49,7 @@ def changed(settings):
         ("forcing.qt_tendency", "-1e-7", "-1e-8", f"{MOIST} {LONG} initial.qt=1e-3"),
         ("initial.u", "800", "8", ""),
         ("physics.viscosity", "15", "1.5e-5", ""),
-        ("physics.surface_pressure", "10130", "101300", DRY),
+        ("physics.surface_pressure", "10130", "101300", MOIST),
         ("physics.theta0", "300", "240", f"{DRY} initial.thl=240"),
         ("physics.equations", "incompressible", "anelastic", f"{MOIST} grid.lz=3000"),
         ("grid.lz", "20000", "8000", f"{DRY} physics.equations=anelastic"),

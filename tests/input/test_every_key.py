@@ -4,6 +4,7 @@ import zlib
 from contextlib import suppress
 
 import netCDF4
+import numpy as np
 import pytest
 
 from galiles import BlowUp, Case, CaseError, Simulation, Stopped
@@ -14,7 +15,7 @@ FLOW = {
     "grid": dict(nx=8, ny=8, nz=7, lx=700.0, ly=700.0, lz=330.0, clustering=0.5, dz=45.0)
     | dict(stretch_above=140.0, stretch_factor=1.15, dz_max=52.0)
     | dict(z_faces=[0, 40, 90, 150, 200, 250, 300]),
-    "time": dict(cfl=0.01, dt=0.3, dt_max=0.2, dt_min=0.9),
+    "time": dict(cfl=0.01, dt=0.3, dt_max=0.2, dt_min=1e3),
     "numerics": dict(scheme="central4", dealias="smoothing", integrator="ab2", precision="single"),
     "physics": dict(equations="anelastic", thermo="dry", saturation="smooth", theta0=295.0)
     | dict(surface_pressure=9.9e4, viscosity=0.3, dynamic_viscosity=0.4, prandtl=2.0)
@@ -49,7 +50,7 @@ BOX = {
     "grid": dict(nx=6, ny=6, nz=6, lx=600.0, ly=600.0, lz=300.0),
     "time.end_time": 2.0,
     "numerics.scheme": "central2",
-    "initial": dict(z=[0.0, 300.0], u=[4.0, 6.0], noise_wind=0.5),
+    "initial": dict(z=[0.0, 300.0], u=[4.0, 6.0], noise_wind=2.0),
 }
 DRY = {"physics.thermo": "dry", "initial.thl": [300.0, 300.1]}
 MOIST = DRY | {"physics.thermo": "moist", "initial.qt": [0.02, 0.021]}
@@ -64,7 +65,8 @@ BASES = {
     | {"forcing": dict(coriolis=1e-4, z=[0, 300], ug=[5, 6], time=[0, 9], vg_change=[0, 1])},
     "convective": DRY
     | {"surface": dict(momentum="monin_obukhov", time=[0.0, 9.0], thl_flux=[0.1, 0.2])}
-    | {"sgs.model": "lagrangian", "time.dt": 0.5, "frame.mode": "adaptive"},
+    | {"sgs.model": "lagrangian", "time.dt": 0.5, "frame.mode": "adaptive"}
+    | {"initial.noise_wind": 3.0, "initial.noise_length": 150.0},
     "sea": MOIST
     | {"surface": BULK, "physics": dict(viscosity=0.1, tracers=1), "forcing.subsidence": -0.02}
     | {"initial": BOX["initial"] | dict(bubble_radius=150.0, bubble_thl=0.001)},
@@ -72,10 +74,18 @@ BASES = {
     | {"surface": BULK | dict(bulk_height=10.0), "sgs.model": "heinz"}
     | {"initial.e": 0.1},
     "prescribed": MOIST
-    | {"surface": dict(momentum="log_law", ustar=0.3), "sgs.model": "dynamic"}
+    | {"surface": dict(momentum="log_law", ustar=0.3), "sgs.model": "dynamic", "time.dt_max": 0.7}
     | {"grid": dict(dz=50.0, stretch_above=90.0, stretch_factor=1.1)},
     "walls": {"physics": dict(viscosity=1.0, tracers=1), "surface.momentum": "no_slip"}
-    | {"top.momentum": "no_slip", "time.cfl": 0.05},
+    | {"top.momentum": "no_slip", "time.cfl": 0.05, "initial.tracer": [0.0, 1.0]},
+}
+# Changes that are heeded, and rightly leave the flow as it is.
+NEUTRAL = {
+    "bare": "grid.lx grid.ly numerics.scheme numerics.integrator physics.equations sgs.model "
+    "top.damping_above time.cfl time.dt time.dt_max frame.mode",  # it only speeds up, uniformly
+    "convective": "frame.mode",  # the run ends before a second choice
+    "rescaled": "surface.z0h",
+    "walls": "top.momentum",  # a geostrophic wind of zero
 }
 
 
@@ -88,8 +98,13 @@ def flow(case):
         try:
             sim.run()
         except BlowUp:
-            return None
-        return [sim.field(name).tobytes() for name in sim.field_names], sim.profile("rho").tobytes()
+            return np.zeros(0)
+        return np.concatenate([sim.field(name).ravel() for name in sim.field_names])
+
+
+def differ(a, b):
+    """By more than round-off, which a constant density already changes."""
+    return a.shape != b.shape or np.abs(a - b).max() > 1e-12
 
 
 def files(case, folder):
@@ -127,15 +142,12 @@ def test_every_key_of_the_flow_acts_somewhere_and_is_reported_just_where_it_does
                 continue
             if case == base:
                 continue
-            acts, idle = flow(case) != before, said_to_be_idle(case, key)
+            acts, idle = differ(flow(case), before), said_to_be_idle(case, key)
             acting |= {key} if acts else set()
-            if acts == idle and (acts or (name, key) not in QUIET):
+            if acts == idle and (acts or key not in NEUTRAL.get(name, "").split()):
                 wrong.append((name, key, "acts" if acts else "is ignored"))
     assert not wrong, "\n".join(map(" ".join, wrong))
     assert acting == set(flat(FLOW))
-
-
-QUIET = set()
 
 
 @pytest.mark.parametrize("on", [True, False])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import shutil
 from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import suppress
@@ -16,6 +17,7 @@ from galiles._case.shipped import BASE_CASES
 from galiles._cli.status import complain
 from galiles._errors import CaseError
 from galiles._loop.frames import Frame, best_frame, crossing_rate, prescribed_frame
+from galiles._output import disk_bytes
 from galiles._ranks.layout import check_memory, choose, memory_bytes
 from galiles._start.initial import Start
 
@@ -76,6 +78,8 @@ def check(args: Namespace) -> None:
     dz = f"{thickness.min():.4g}" + ("" if uniform else f" to {thickness.max():.4g}")
     scheme = numerics.scheme + (f" ({numerics.dealias})" if numerics.scheme == "spectral" else "")
     block = f"{grid.nx} x {-(-grid.ny // ranks_y)} x {-(-grid.nz // ranks_z)}"
+    disk = disk_bytes(case)
+    shares = (f"{_size(size)} of {kind}" for kind, size in disk.items() if size)
     rows = [
         ("case", printable(args.case)),
         ("grid", f"{grid_text(case)} = {grid.nx * grid.ny * grid.nz:,} points"),
@@ -86,10 +90,22 @@ def check(args: Namespace) -> None:
         ("fields", " ".join(field_names(case))),
         ("pencils", f"{ranks_y} x {ranks_z} ranks in y and z, each with up to {block} points"),
         ("memory", _memory_text(case, ranks)),
+        ("disk", f"about {_size(sum(disk.values()))}: {', '.join(shares)}"),
         *_step_rows(case),
     ]
     print(table(rows))
     warn_of_unused_keys(case)
+    _warn_of_the_disk(disk)
+
+
+def _warn_of_the_disk(sizes: dict[str, int]) -> None:
+    with suppress(OSError):  # the working folder may be gone
+        if (needed := sum(sizes.values())) > (free := shutil.disk_usage(".").free):
+            complain(
+                f"warning: the run will write about {_size(needed)}, but only {_size(free)} is "
+                "free in this folder. Write elsewhere (run -o), or write less: see "
+                "output.field_interval, output.slice_interval and output.keep_checkpoints."
+            )
 
 
 def _ranks_needed(case: Case) -> int:

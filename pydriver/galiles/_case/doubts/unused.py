@@ -42,6 +42,8 @@ def _switches(case: Settings) -> Iterator[Rule]:
     yield thermo == "dry", "physics.thermo", _WATER
     weightless = physics.equations == "incompressible" and not physics.dynamic_viscosity
     yield thermo == "none" and weightless, "physics.thermo", _AIR
+    airless = thermo == "dry" and weightless and not outline.exchanges_scalars(case)
+    yield airless, "physics.equations", "physics.surface_pressure"
     yield not physics.tracers, "physics.tracers", "initial.tracer surface.tracer_flux"
     yield not physics.tracers and thermo != "moist", "physics.tracers", "physics.schmidt"
     yield not physics.tracers and thermo == "none", "physics.thermo", "sgs.prandtl"
