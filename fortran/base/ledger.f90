@@ -1,10 +1,11 @@
-!> Named vectors: how tables, statistics and small state pass to and from the driver.
+!> Named vectors: how keys, tables, statistics and small state pass to and from the driver.
 module galiles_ledger
+  use, intrinsic :: iso_fortran_env, only: error_unit
   use galiles_constants, only: dp
   implicit none
   private
 
-  integer, parameter, public :: name_length = 32
+  integer, parameter, public :: name_length = 48
 
   type :: named_vector
     character(name_length) :: name = ""
@@ -15,7 +16,7 @@ module galiles_ledger
     integer :: count = 0
     type(named_vector), allocatable :: items(:)
   contains
-    procedure :: put, get, number
+    procedure :: put, has, get, number, whole, switch, word
     procedure, private :: position
   end type ledger
 
@@ -50,25 +51,61 @@ contains
     self%items(i)%values = values
   end subroutine put
 
-  !> The vector called `name`; empty if there is none.
+  pure logical function has(self, name)
+    class(ledger), intent(in) :: self
+    character(*), intent(in) :: name
+
+    has = self%position(name) <= self%count
+  end function has
+
+  !> The vector called `name`. A misspelt name must not pass for a key that is not set.
   function get(self, name) result(values)
     class(ledger), intent(in) :: self
     character(*), intent(in) :: name
     real(dp), allocatable :: values(:)
-    integer :: i
 
-    i = self%position(name)
-    if (i > self%count) then
-      allocate (values(0))
-    else
-      values = self%items(i)%values
+    if (.not. self%has(name)) then
+      write (error_unit, *) "galiles: the core has no value called "//name
+      error stop 1
     end if
+    values = self%items(self%position(name))%values
   end function get
 
-  real(dp) function number(self, name)
+  !> A key that is not set is an empty vector, and gives `unset` or else 0.
+  real(dp) function number(self, name, unset)
+    class(ledger), intent(in) :: self
+    character(*), intent(in) :: name
+    real(dp), intent(in), optional :: unset
+
+    number = sum(self%get(name))
+    if (present(unset) .and. size(self%get(name)) == 0) number = unset
+  end function number
+
+  integer function whole(self, name)
     class(ledger), intent(in) :: self
     character(*), intent(in) :: name
 
-    number = sum(self%get(name))
-  end function number
+    whole = nint(self%number(name))
+  end function whole
+
+  logical function switch(self, name)
+    class(ledger), intent(in) :: self
+    character(*), intent(in) :: name
+
+    switch = self%number(name) > 0
+  end function switch
+
+  !> Text travels as its character codes.
+  character(name_length) function word(self, name)
+    class(ledger), intent(in) :: self
+    character(*), intent(in) :: name
+    integer :: i
+
+    word = ""
+    associate (codes => self%get(name))
+      do i = 1, min(size(codes), name_length)
+        word(i:i) = achar(nint(codes(i)))
+      end do
+    end associate
+  end function word
 end module galiles_ledger

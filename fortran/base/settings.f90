@@ -1,59 +1,41 @@
-!> The scalar keys of a case. The driver has validated them; a key that is absent stays at
-!> the value here, which means "off".
+!> The keys of the grid, the schemes, the closures and the walls. The driver has validated them.
+!> A process reads its own keys from the same ledger.
 module galiles_settings
   use galiles_constants, only: dp
+  use galiles_ledger, only: ledger, name_length
   implicit none
   private
-  public :: read_settings, write_settings
-
-  integer, parameter :: word = 16
+  public :: read_settings
 
   type, public :: grid_keys
-    integer :: nx = 0, ny = 0, nz = 0
-    real(dp) :: lx = 0, ly = 0
+    integer :: nx, ny, nz
+    real(dp) :: lx, ly
   end type grid_keys
 
   type, public :: time_keys
-    real(dp) :: end_time = 0, cfl = 0, dt = 0, dt_max = 0, dt_min = 0
+    real(dp) :: cfl, dt, dt_max, dt_min   !< 0 if not set
   end type time_keys
 
   type, public :: numerics_keys
-    character(word) :: scheme = "", dealias = "", integrator = ""
+    character(name_length) :: scheme, dealias, integrator
   end type numerics_keys
 
   type, public :: physics_keys
-    character(word) :: equations = "", thermo = "", saturation = ""
-    real(dp) :: theta0 = 0, surface_pressure = 0, viscosity = 0, dynamic_viscosity = 0
-    real(dp) :: prandtl = 0, schmidt = 0
-    integer :: tracers = 0
+    character(name_length) :: equations, saturation
+    real(dp) :: theta0, surface_pressure, viscosity, dynamic_viscosity
   end type physics_keys
 
   type, public :: sgs_keys
-    character(word) :: model = ""
-    real(dp) :: cs = 0, prandtl = 0, wall_exponent = 0
-    integer :: update_every = 0
+    character(name_length) :: model
+    real(dp) :: cs, prandtl, wall_exponent
+    integer :: update_every
   end type sgs_keys
 
   type, public :: surface_keys
-    character(word) :: momentum = "", scalars = "", sampling = ""
-    real(dp) :: z0 = 0, z0h = 0, kappa = 0, temperature_trend = 0, ustar = -1
-    real(dp) :: cm = 0, ch = 0, cq = 0, bulk_height = 0, beta_m = 0, beta_h = 0
-    integer :: level = 0
+    character(name_length) :: momentum, scalars, sampling
+    real(dp) :: z0, z0h, kappa, temperature_trend, ustar, cm, ch, cq, bulk_height, beta_m, beta_h
+    integer :: level
   end type surface_keys
-
-  type, public :: top_keys
-    character(word) :: momentum = ""
-    real(dp) :: damping_above = -1, damping_time = 0
-  end type top_keys
-
-  type, public :: forcing_keys
-    real(dp) :: coriolis = 0, body_force_x = 0, body_force_y = 0
-    logical :: subside_wind = .false.
-  end type forcing_keys
-
-  type, public :: parallel_keys
-    integer :: ranks_y = 0, ranks_z = 0
-  end type parallel_keys
 
   type, public :: settings
     type(grid_keys) :: grid
@@ -62,39 +44,56 @@ module galiles_settings
     type(physics_keys) :: physics
     type(sgs_keys) :: sgs
     type(surface_keys) :: surface
-    type(top_keys) :: top
-    type(forcing_keys) :: forcing
-    type(parallel_keys) :: parallel
   end type settings
 
 contains
 
-  !> Reads `&core keys%grid%nx = 16 ... /`; `message` is blank on success.
-  subroutine read_settings(text, keys, message)
-    character(*), intent(in) :: text
-    type(settings), intent(out) :: keys
-    character(200), intent(out) :: message
-    integer :: status
-    namelist /core/ keys
+  type(settings) function read_settings(given) result(keys)
+    type(ledger), intent(in) :: given
 
-    read (text, nml=core, iostat=status, iomsg=message)
-    if (status == 0) message = ""
-  end subroutine read_settings
+    keys%grid%nx = given%whole("grid.nx")
+    keys%grid%ny = given%whole("grid.ny")
+    keys%grid%nz = given%whole("grid.nz")
+    keys%grid%lx = given%number("grid.lx")
+    keys%grid%ly = given%number("grid.ly")
 
-  function write_settings(values) result(text)
-    type(settings), intent(in) :: values
-    character(:), allocatable :: text
-    character(100) :: lines(80)
-    type(settings) :: keys
-    integer :: i
-    namelist /core/ keys
+    keys%time%cfl = given%number("time.cfl")
+    keys%time%dt = given%number("time.dt")
+    keys%time%dt_max = given%number("time.dt_max")
+    keys%time%dt_min = given%number("time.dt_min", &
+      unset=min(1.0e-9_dp*given%number("time.end_time"), 1.0e-6_dp))
 
-    keys = values
-    lines = ""
-    write (lines, nml=core, delim="apostrophe")
-    text = ""
-    do i = 1, size(lines)
-      text = text//trim(lines(i))//new_line("a")
-    end do
-  end function write_settings
+    keys%numerics%scheme = given%word("numerics.scheme")
+    keys%numerics%dealias = given%word("numerics.dealias")
+    keys%numerics%integrator = given%word("numerics.integrator")
+
+    keys%physics%equations = given%word("physics.equations")
+    keys%physics%saturation = given%word("physics.saturation")
+    keys%physics%theta0 = given%number("physics.theta0")
+    keys%physics%surface_pressure = given%number("physics.surface_pressure")
+    keys%physics%viscosity = given%number("physics.viscosity")
+    keys%physics%dynamic_viscosity = given%number("physics.dynamic_viscosity")
+
+    keys%sgs%model = given%word("sgs.model")
+    keys%sgs%cs = given%number("sgs.cs")
+    keys%sgs%prandtl = given%number("sgs.prandtl")
+    keys%sgs%wall_exponent = given%number("sgs.wall_exponent")
+    keys%sgs%update_every = given%whole("sgs.update_every")
+
+    keys%surface%momentum = given%word("surface.momentum")
+    keys%surface%scalars = given%word("surface.scalars")
+    keys%surface%sampling = given%word("surface.sampling")
+    keys%surface%z0 = given%number("surface.z0")
+    keys%surface%z0h = given%number("surface.z0h")
+    keys%surface%kappa = given%number("surface.kappa")
+    keys%surface%temperature_trend = given%number("surface.temperature_trend")
+    keys%surface%ustar = given%number("surface.ustar", unset=-1.0_dp)
+    keys%surface%cm = given%number("surface.cm")
+    keys%surface%ch = given%number("surface.ch")
+    keys%surface%cq = given%number("surface.cq")
+    keys%surface%bulk_height = given%number("surface.bulk_height")
+    keys%surface%beta_m = given%number("surface.beta_m")
+    keys%surface%beta_h = given%number("surface.beta_h")
+    keys%surface%level = given%whole("surface.level")
+  end function read_settings
 end module galiles_settings

@@ -2,8 +2,12 @@
 module galiles_deardorff
   use galiles_closure, only: closure
   use galiles_constants, only: wp
+  use galiles_domain, only: domain
+  use galiles_eddies, only: eddies
   use galiles_fields, only: tile
   use galiles_flow, only: flow
+  use galiles_tendencies, only: tendencies
+  use galiles_variables, only: place_of
   implicit none
   private
   public :: energy_closure, energy_coefficient
@@ -18,26 +22,32 @@ module galiles_deardorff
 
 contains
 
-  subroutine viscosity(self, f, t, strain2, n2)
+  subroutine viscosity(self, d, f, t, strain2, n2, mixing, rates)
     class(deardorff), intent(in) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     type(tile), intent(in) :: t
     real(wp), intent(in) :: strain2(t%first:t%last), n2(t%first:t%last)
+    type(eddies), intent(inout) :: mixing
+    type(tendencies), intent(inout) :: rates
 
-    call energy_closure(f, t, strain2, n2)
+    call energy_closure(d, f, t, strain2, n2, mixing, rates)
   end subroutine viscosity
 
   !> Fills nu and kh, and starts the tendency of e with its production and dissipation.
   !> With `c`, nu = c Delta sqrt(e) within the realisability bound of Heinz (2008).
-  subroutine energy_closure(f, t, strain2, n2, c)
+  subroutine energy_closure(d, f, t, strain2, n2, mixing, rates, c)
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     type(tile), intent(in) :: t
     real(wp), intent(in) :: strain2(t%first:t%last), n2(t%first:t%last)
+    type(eddies), intent(inout) :: mixing
+    type(tendencies), intent(inout) :: rates
     real(wp), intent(in), optional :: c(t%first:t%last)
 
-    associate (a => t%first, b => t%last, k => t%k)
-      call kernel(real(f%grid%delta(k), wp), real(1.8_wp*f%grid%z(k), wp), &
-        f%state(f%ie)%v(a:b, k), f%nu%v(a:b, k), f%kh%v(a:b, k), f%rate(f%ie)%v(a:b, k))
+    associate (a => t%first, b => t%last, k => t%k, ie => place_of(f%variables, "e"))
+      call kernel(real(d%grid%delta(k), wp), real(1.8_wp*d%grid%z(k), wp), &
+        f%state(ie)%v(a:b, k), mixing%nu%v(a:b, k), mixing%kh%v(a:b, k), rates%of(ie)%v(a:b, k))
     end associate
 
   contains
@@ -70,21 +80,27 @@ contains
     end subroutine kernel
   end subroutine energy_closure
 
-  subroutine coefficient(self, f, k, level)
+  subroutine coefficient(self, d, f, mixing, k, level)
     class(deardorff), intent(in) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
+    type(eddies), intent(in) :: mixing
     integer, intent(in) :: k
-    real(wp), intent(out) :: level(f%points%plane)
+    real(wp), intent(out) :: level(d%points%plane)
 
-    call energy_coefficient(f, k, level)
+    call energy_coefficient(d, f, mixing, k, level)
   end subroutine coefficient
 
   !> nu/(Delta sqrt(e))
-  subroutine energy_coefficient(f, k, level)
+  subroutine energy_coefficient(d, f, mixing, k, level)
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
+    type(eddies), intent(in) :: mixing
     integer, intent(in) :: k
-    real(wp), intent(out) :: level(f%points%plane)
+    real(wp), intent(out) :: level(d%points%plane)
 
-    level = f%nu%v(:, k)/(real(f%grid%delta(k), wp)*sqrt(max(f%state(f%ie)%v(:, k), least_energy)))
+    associate (e => f%state(place_of(f%variables, "e")))
+      level = mixing%nu%v(:, k)/(real(d%grid%delta(k), wp)*sqrt(max(e%v(:, k), least_energy)))
+    end associate
   end subroutine energy_coefficient
 end module galiles_deardorff

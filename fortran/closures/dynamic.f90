@@ -1,52 +1,63 @@
 !> The plane-averaged dynamic Smagorinsky model (Germano et al. 1991, Lilly 1992).
 module galiles_dynamic
-  use galiles_constants, only: wp
+  use galiles_clock, only: clock
+  use galiles_constants, only: dp, wp
+  use galiles_domain, only: domain
+  use galiles_eddies, only: eddies
   use galiles_fields, only: tile
   use galiles_flow, only: flow
   use galiles_germano, only: dynamic_closure
   use galiles_scheme, only: scheme
   use galiles_smagorinsky, only: eddy_viscosity
+  use galiles_tendencies, only: tendencies
+  use galiles_wall, only: wall
   implicit none
   private
-  public :: new_dynamic
 
   type, extends(dynamic_closure), public :: dynamic
   contains
-    procedure :: viscosity, refresh
+    procedure :: create, viscosity, refresh
   end type dynamic
 
 contains
 
-  type(dynamic) function new_dynamic(f, numerics) result(self)
-    type(flow), intent(inout) :: f
-    class(scheme), intent(in) :: numerics
+  subroutine create(self, d, cutoff)
+    class(dynamic), intent(inout) :: self
+    type(domain), intent(in) :: d
+    real(dp), intent(in) :: cutoff
 
-    call self%allocate_planes(f, numerics, 1)
-  end function new_dynamic
+    call self%allocate_planes(d, cutoff, 1)
+  end subroutine create
 
-  subroutine viscosity(self, f, t, strain2, n2)
+  subroutine viscosity(self, d, f, t, strain2, n2, mixing, rates)
     class(dynamic), intent(in) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     type(tile), intent(in) :: t
     real(wp), intent(in) :: strain2(t%first:t%last), n2(t%first:t%last)
+    type(eddies), intent(inout) :: mixing
+    type(tendencies), intent(inout) :: rates
 
     call eddy_viscosity(size(n2), real(self%length2(t%k), wp), 0.0_wp, strain2, n2, &
-      f%nu%v(t%first:t%last, t%k))
+      mixing%nu%v(t%first:t%last, t%k))
   end subroutine viscosity
 
-  subroutine refresh(self, f, numerics, fresh)
+  subroutine refresh(self, d, f, walls, now, numerics, fresh)
     class(dynamic), intent(inout) :: self
-    type(flow), intent(inout) :: f
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    type(wall), intent(in) :: walls(2)
+    type(clock), intent(in) :: now
     class(scheme), intent(inout) :: numerics
     logical, intent(in) :: fresh
     integer :: k
 
     self%length2 = 0
-    do k = f%ranks%k0, f%ranks%k1
-      call self%load_level(f, numerics, k)
-      call self%contract(f, k)
-      self%length2(k) = self%plane_coefficient(f, 1)*f%grid%delta(k)**2
+    do k = d%ranks%k0, d%ranks%k1
+      call self%load_level(d, f, walls, numerics, k)
+      call self%contract(d, k)
+      self%length2(k) = self%plane_coefficient(d, 1)*d%grid%delta(k)**2
     end do
-    call f%ranks%add_up(f%grid%nz, self%length2, f%ranks%along_z)
+    call d%ranks%add_up(d%grid%nz, self%length2, d%ranks%along_z)
   end subroutine refresh
 end module galiles_dynamic

@@ -1,11 +1,15 @@
 !> What the dynamic closures share: test filters and the contractions of Germano's identity.
 module galiles_germano
+  use galiles_clock, only: clock
   use galiles_closure, only: closure
   use galiles_constants, only: dp, wp
+  use galiles_domain, only: domain
   use galiles_fields, only: aligned, copy_out, multiply
   use galiles_filters, only: transfer_function
-  use galiles_flow, only: flow, iu, iv
+  use galiles_flow, only: flow
   use galiles_scheme, only: scheme
+  use galiles_variables, only: iu, iv
+  use galiles_wall, only: wall
   implicit none
   private
 
@@ -32,11 +36,14 @@ module galiles_germano
 
   abstract interface
     !> When an update is due, and (`fresh`) when the state has been replaced. Walls are sampled.
-    subroutine refresh_of(self, f, numerics, fresh)
-      import :: dynamic_closure, flow, scheme
+    subroutine refresh_of(self, d, f, walls, now, numerics, fresh)
+      import :: clock, domain, dynamic_closure, flow, scheme, wall
       implicit none
       class(dynamic_closure), intent(inout) :: self
-      type(flow), intent(inout) :: f
+      type(domain), intent(in) :: d
+      type(flow), intent(in) :: f
+      type(wall), intent(in) :: walls(2)
+      type(clock), intent(in) :: now
       class(scheme), intent(inout) :: numerics
       logical, intent(in) :: fresh
     end subroutine refresh_of
@@ -45,64 +52,66 @@ module galiles_germano
 contains
 
   !> For sharp test filters at 2 ... 2^scales times the scheme's cut-off length.
-  subroutine allocate_planes(self, f, numerics, scales)
+  subroutine allocate_planes(self, d, cutoff, scales)
     class(dynamic_closure), intent(inout) :: self
-    type(flow), intent(inout) :: f
-    class(scheme), intent(in) :: numerics
+    type(domain), intent(in) :: d
+    real(dp), intent(in) :: cutoff
     integer, intent(in) :: scales
     integer :: s, n
 
     self%scales = scales
-    allocate (self%filters(2*f%transform%modes, scales))
+    allocate (self%filters(2*d%transform%modes, scales))
     do s = 1, scales
-      self%filters(:, s) = transfer_function(f%transform, "sharp", numerics%cutoff/2**s)
+      self%filters(:, s) = transfer_function(d%transform, "sharp", cutoff/2**s)
     end do
-    n = aligned(f%transform%points)
-    call f%memory%take(self%velocity, n, 3)
-    call f%memory%take(self%strain, n, 6)
-    call f%memory%take(self%work, n, 6)
-    call f%memory%take(self%test, n, 10*scales)
-    call f%memory%take(self%lm, n, scales)
-    call f%memory%take(self%mm, n, scales)
-    call f%memory%take(self%modes, aligned(2*f%transform%modes), 2)
+    n = aligned(d%transform%points)
+    call d%memory%take(self%velocity, n, 3)
+    call d%memory%take(self%strain, n, 6)
+    call d%memory%take(self%work, n, 6)
+    call d%memory%take(self%test, n, 10*scales)
+    call d%memory%take(self%lm, n, scales)
+    call d%memory%take(self%mm, n, scales)
+    call d%memory%take(self%modes, aligned(2*d%transform%modes), 2)
   end subroutine allocate_planes
 
   !> Fills `velocity` and `strain` for level k. The mean wind goes to `drift`: left in, its
   !> round-off would swamp the stress of weak eddies.
-  subroutine load_level(self, f, numerics, k)
+  subroutine load_level(self, d, f, walls, numerics, k)
     class(dynamic_closure), intent(inout) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
+    type(wall), intent(in) :: walls(2)
     class(scheme), intent(inout) :: numerics
     integer, intent(in) :: k
     integer :: side, i
 
-    call numerics%centred(f, k, self%velocity, self%strain)
-    self%drift = [f%level_share(f%state(iu), k), f%level_share(f%state(iv), k), 0.0_dp]
-    call f%ranks%add_up(2, self%drift, f%ranks%along_y)
+    call numerics%centred(d, f, walls, k, self%velocity, self%strain)
+    self%drift = [d%level_share(f%state(iu), k), d%level_share(f%state(iv), k), 0.0_dp]
+    call d%add_over_plane(2, self%drift)
     do i = iu, iv
-      associate (n => f%transform%points)
+      associate (n => d%transform%points)
         self%velocity(:n, i) = self%velocity(:n, i) - real(self%drift(i), wp)
       end associate
     end do
     do side = 1, 2
-      if (.not. (f%walls(side)%has_stress .and. f%walls(side)%k == k)) cycle
+      if (.not. (walls(side)%has_stress .and. walls(side)%k == k)) cycle
       do i = 1, 2
-        call copy_out(f%walls(side)%shear(i)%shape, f%walls(side)%shear(i)%v, self%work(:, 1))
+        call copy_out(walls(side)%shear(i)%shape, walls(side)%shear(i)%v, self%work(:, 1))
         self%strain(:, 4 + i) = self%strain(:, 4 + i) &
-          + merge(0.5_wp, 0.25_wp, f%walls(side)%has_law)*self%work(:, 1)
+          + merge(0.5_wp, 0.25_wp, walls(side)%has_law)*self%work(:, 1)
       end do
     end do
   end subroutine load_level
 
   !> Fills lm = Lij Mij and mm = Mij Mij at each test scale r = 2, 4 for the loaded level, with
   !> Lij = [ui uj] - [ui][uj] and Mij = 2 Delta^2 ([|S| Sij] - r^2 |[S]| [Sij]).
-  subroutine contract(self, f, k)
+  subroutine contract(self, d, k)
     class(dynamic_closure), intent(inout) :: self
-    type(flow), intent(in) :: f
+    type(domain), intent(in) :: d
     integer, intent(in) :: k
     integer :: c, s, n, o
 
-    n = f%transform%points
+    n = d%transform%points
     do c = 1, 3
       call filter(self%velocity(:, c), self%test, c, 10)
     end do
@@ -124,7 +133,7 @@ contains
       call filter(self%work(:, 2), self%work, 4, 2)
       do s = 1, self%scales
         o = 10*(s - 1)
-        call accumulate(n, multiplicity(c), real(2*f%grid%delta(k)**2, wp), 4.0_wp**s, &
+        call accumulate(n, multiplicity(c), real(2*d%grid%delta(k)**2, wp), 4.0_wp**s, &
           self%work(:, 2*s + 1), self%test(:, o + row(c)), self%test(:, o + column(c)), &
           self%work(:, 2*s + 2), self%test(:, o + 10), self%test(:, o + 3 + c), &
           self%lm(:, s), self%mm(:, s))
@@ -140,26 +149,26 @@ contains
       integer, intent(in) :: first, step
       integer :: scale
 
-      call f%transform%forward(plane, self%modes(:, 1))
+      call d%transform%forward(plane, self%modes(:, 1))
       do scale = 1, self%scales
         call multiply(size(self%filters, 1), self%filters(:, scale), self%modes(:, 1), &
           self%modes(:, 2))
-        call f%transform%inverse(self%modes(:, 2), into(:, first + (scale - 1)*step))
+        call d%transform%inverse(self%modes(:, 2), into(:, first + (scale - 1)*step))
       end do
     end subroutine filter
   end subroutine contract
 
   !> <Lij Mij>/<Mij Mij> at test scale s (Lilly 1992), or zero if that is negative.
-  real(dp) function plane_coefficient(self, f, s) result(c2)
+  real(dp) function plane_coefficient(self, d, s) result(c2)
     class(dynamic_closure), intent(in) :: self
-    type(flow), intent(in) :: f
+    type(domain), intent(in) :: d
     integer, intent(in) :: s
     real(dp) :: sums(2)
 
-    associate (n => f%transform%points)
+    associate (n => d%transform%points)
       sums = [sum(real(self%lm(:n, s), dp)), sum(real(self%mm(:n, s), dp))]
     end associate
-    call f%ranks%add_up(2, sums, f%ranks%along_y)
+    call d%add_over_plane(2, sums)
     c2 = 0
     if (sums(1) > 0 .and. sums(2) > 0) c2 = sums(1)/sums(2)
   end function plane_coefficient

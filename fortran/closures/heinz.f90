@@ -1,7 +1,10 @@
 !> The dynamic closure of Heinz (2008): nu = c Delta sqrt(e), with a local c of either sign.
 module galiles_heinz
-  use galiles_constants, only: wp
+  use galiles_clock, only: clock
+  use galiles_constants, only: dp, wp
   use galiles_deardorff, only: energy_closure, energy_coefficient
+  use galiles_domain, only: domain
+  use galiles_eddies, only: eddies
   use galiles_fields, only: copy_in, copy_out, field, multiply, new_field, new_layout, tile
   use galiles_filters, only: transfer_function
   use galiles_flow, only: flow
@@ -9,6 +12,8 @@ module galiles_heinz
   use galiles_halos, only: fill_halos
   use galiles_ledger, only: name_length
   use galiles_scheme, only: scheme
+  use galiles_tendencies, only: tendencies
+  use galiles_wall, only: wall
   implicit none
   private
   public :: new_heinz
@@ -17,57 +22,72 @@ module galiles_heinz
   type, extends(dynamic_closure), public :: heinz
     type(field) :: sheets   !< u, v, w and the six strains as "levels", with one halo point
   contains
-    procedure :: viscosity, refresh, coefficient
+    procedure :: create, viscosity, refresh, coefficient
   end type heinz
 
 contains
 
-  type(heinz) function new_heinz(f, numerics) result(self)
-    type(flow), intent(inout) :: f
-    class(scheme), intent(in) :: numerics
-
-    call self%allocate_planes(f, numerics, 1)
-    self%filters(:, 1) = transfer_function(f%transform, "trapezoid", numerics%cutoff)
-    self%every_step = .true.
-    self%memory_names = [character(name_length) :: "sgs_coefficient"]
-    self%memory = [new_field(f%memory, f%points)]
-    self%sheets = new_field(f%memory, new_layout(f%points%nx, f%points%rows, 1, 1, 10, 0))
+  type(heinz) function new_heinz() result(self)
+    self%arrays = 1
+    self%own_kh = .true.
   end function new_heinz
 
-  subroutine viscosity(self, f, t, strain2, n2)
+  subroutine create(self, d, cutoff)
+    class(heinz), intent(inout) :: self
+    type(domain), intent(in) :: d
+    real(dp), intent(in) :: cutoff
+
+    call self%allocate_planes(d, cutoff, 1)
+    self%filters(:, 1) = transfer_function(d%transform, "trapezoid", cutoff)
+    self%every_step = .true.
+    self%memory_names = [character(name_length) :: "sgs_coefficient"]
+    self%memory = [new_field(d%memory, d%points)]
+    self%sheets = new_field(d%memory, new_layout(d%points%nx, d%points%rows, 1, 1, 10, 0))
+  end subroutine create
+
+  subroutine viscosity(self, d, f, t, strain2, n2, mixing, rates)
     class(heinz), intent(in) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     type(tile), intent(in) :: t
     real(wp), intent(in) :: strain2(t%first:t%last), n2(t%first:t%last)
+    type(eddies), intent(inout) :: mixing
+    type(tendencies), intent(inout) :: rates
 
-    call energy_closure(f, t, strain2, n2, self%memory(1)%v(t%first:t%last, t%k))
+    call energy_closure(d, f, t, strain2, n2, mixing, rates, &
+      self%memory(1)%v(t%first:t%last, t%k))
   end subroutine viscosity
 
-  subroutine coefficient(self, f, k, level)
+  subroutine coefficient(self, d, f, mixing, k, level)
     class(heinz), intent(in) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
+    type(eddies), intent(in) :: mixing
     integer, intent(in) :: k
-    real(wp), intent(out) :: level(f%points%plane)
+    real(wp), intent(out) :: level(d%points%plane)
 
-    call energy_coefficient(f, k, level)
+    call energy_coefficient(d, f, mixing, k, level)
   end subroutine coefficient
 
   !> c = -Lij [Sij]/(4 Delta sqrt(Lii/2) [Smn][Smn]), with Lij = [ui uj] - [ui][uj].
-  subroutine refresh(self, f, numerics, fresh)
+  subroutine refresh(self, d, f, walls, now, numerics, fresh)
     class(heinz), intent(inout) :: self
-    type(flow), intent(inout) :: f
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    type(wall), intent(in) :: walls(2)
+    type(clock), intent(in) :: now
     class(scheme), intent(inout) :: numerics
     logical, intent(in) :: fresh
     integer :: k, c, n
 
-    n = f%transform%points
-    do k = f%ranks%k0, f%ranks%k1
-      call self%load_level(f, numerics, k)
+    n = d%transform%points
+    do k = d%ranks%k0, d%ranks%k1
+      call self%load_level(d, f, walls, numerics, k)
       do c = 1, 9
         if (c <= 3) call copy_in(self%sheets%shape, self%velocity(:, c), self%sheets%v(:, c))
         if (c > 3) call copy_in(self%sheets%shape, self%strain(:, c - 3), self%sheets%v(:, c))
       end do
-      call fill_halos(f%ranks, [self%sheets], 1)
+      call fill_halos(d%ranks, [self%sheets], 1)
       do c = 1, 3
         call smooth(self%sheets%v(:, c), self%test(:, c))
       end do
@@ -81,11 +101,11 @@ contains
           self%test(:, row(c)), self%test(:, column(c)), self%work(:, 2), self%work(:, 3), &
           self%work(:, 4), self%work(:, 5))
       end do
-      call solve(n, real(f%grid%delta(k), wp), real(sum(self%drift**2), wp), self%work(:, 3), &
+      call solve(n, real(d%grid%delta(k), wp), real(sum(self%drift**2), wp), self%work(:, 3), &
         self%work(:, 4), self%work(:, 5), self%work(:, 1))
-      call f%from_grid(self%work(:, 1), self%memory(1), k)
+      call d%from_grid(self%work(:, 1), self%memory(1), k)
     end do
-    call fill_halos(f%ranks, self%memory, f%grid%nz)
+    call fill_halos(d%ranks, self%memory, d%grid%nz)
 
   contains
 
@@ -98,9 +118,9 @@ contains
       associate (s => self%sheets%shape%stride, m => size(self%filters, 1))
         if (numerics%cutoff < 1) then
           call copy_out(self%sheets%shape, sheet, plane)
-          call f%transform%forward(plane, self%modes(:, 1))
+          call d%transform%forward(plane, self%modes(:, 1))
           call multiply(m, self%filters(:, 1), self%modes(:, 1), self%modes(:, 2))
-          call f%transform%inverse(self%modes(:, 2), plane)
+          call d%transform%inverse(self%modes(:, 2), plane)
           return
         end if
         do j = 1, size(plane, 2)

@@ -1,54 +1,69 @@
 !> The Lagrangian scale-dependent dynamic model of Bou-Zeid, Meneveau and Parlange (2005).
 module galiles_lagrangian
+  use galiles_clock, only: clock
   use galiles_constants, only: dp, wp
+  use galiles_domain, only: domain
+  use galiles_eddies, only: eddies
   use galiles_fields, only: copy_in, field, largest_magnitude, new_field, new_layout, tile
   use galiles_flow, only: flow
   use galiles_germano, only: dynamic_closure
   use galiles_halos, only: fill_halos
   use galiles_ledger, only: name_length
   use galiles_scheme, only: scheme
+  use galiles_tendencies, only: tendencies
+  use galiles_wall, only: wall
   implicit none
   private
   public :: new_lagrangian
+
+  integer, parameter :: remembered = 5
 
   !> `memory` is the coefficient, then the averages of LM and MM at 2 Delta and at 4 Delta.
   type, extends(dynamic_closure), public :: lagrangian
     type(field) :: newest(4), moved(4)
     type(field) :: shift(3)   !< cells crossed since the last update
   contains
-    procedure :: viscosity, refresh, coefficient
+    procedure :: create, viscosity, refresh, coefficient
   end type lagrangian
 
 contains
 
-  type(lagrangian) function new_lagrangian(f, numerics) result(self)
-    type(flow), intent(inout) :: f
-    class(scheme), intent(in) :: numerics
-    integer :: i
-
-    call self%allocate_planes(f, numerics, 2)
-    self%memory_names = [character(name_length) :: "sgs_coefficient", "sgs_lm", "sgs_mm", &
-      "sgs_qn", "sgs_nn"]
-    allocate (self%memory(5))
-    self%memory(1) = new_field(f%memory, f%points)
-    associate (shape => new_layout(f%points%nx, f%points%rows, 1, f%ranks%k0, f%ranks%k1, 1))
-      do i = 1, 4
-        self%memory(1 + i) = new_field(f%memory, shape)
-        self%newest(i) = new_field(f%memory, shape)
-        self%moved(i) = new_field(f%memory, shape)
-        if (i < 4) self%shift(i) = new_field(f%memory, shape)
-      end do
-    end associate
+  type(lagrangian) function new_lagrangian() result(self)
+    self%arrays = size(self%newest) + size(self%moved) + size(self%shift) + remembered
   end function new_lagrangian
 
-  subroutine viscosity(self, f, t, strain2, n2)
+  subroutine create(self, d, cutoff)
+    class(lagrangian), intent(inout) :: self
+    type(domain), intent(in) :: d
+    real(dp), intent(in) :: cutoff
+    integer :: i
+
+    call self%allocate_planes(d, cutoff, 2)
+    self%memory_names = [character(name_length) :: "sgs_coefficient", "sgs_lm", "sgs_mm", &
+      "sgs_qn", "sgs_nn"]
+    allocate (self%memory(remembered))
+    self%memory(1) = new_field(d%memory, d%points)
+    associate (shape => new_layout(d%points%nx, d%points%rows, 1, d%ranks%k0, d%ranks%k1, 1))
+      do i = 1, 4
+        self%memory(1 + i) = new_field(d%memory, shape)
+        self%newest(i) = new_field(d%memory, shape)
+        self%moved(i) = new_field(d%memory, shape)
+        if (i < 4) self%shift(i) = new_field(d%memory, shape)
+      end do
+    end associate
+  end subroutine create
+
+  subroutine viscosity(self, d, f, t, strain2, n2, mixing, rates)
     class(lagrangian), intent(in) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     type(tile), intent(in) :: t
     real(wp), intent(in) :: strain2(t%first:t%last), n2(t%first:t%last)
+    type(eddies), intent(inout) :: mixing
+    type(tendencies), intent(inout) :: rates
 
-    call kernel(real(f%grid%delta(t%k)**2, wp), self%memory(1)%v(t%first:t%last, t%k), &
-      f%nu%v(t%first:t%last, t%k))
+    call kernel(real(d%grid%delta(t%k)**2, wp), self%memory(1)%v(t%first:t%last, t%k), &
+      mixing%nu%v(t%first:t%last, t%k))
 
   contains
 
@@ -60,53 +75,58 @@ contains
     end subroutine kernel
   end subroutine viscosity
 
-  subroutine coefficient(self, f, k, level)
+  subroutine coefficient(self, d, f, mixing, k, level)
     class(lagrangian), intent(in) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
+    type(eddies), intent(in) :: mixing
     integer, intent(in) :: k
-    real(wp), intent(out) :: level(f%points%plane)
+    real(wp), intent(out) :: level(d%points%plane)
 
     level = self%memory(1)%v(:, k)
   end subroutine coefficient
 
   !> A fresh start takes the averages from the plane-averaged model. A flow that is replaced in
   !> mid-run keeps them.
-  subroutine refresh(self, f, numerics, fresh)
+  subroutine refresh(self, d, f, walls, now, numerics, fresh)
     class(lagrangian), intent(inout) :: self
-    type(flow), intent(inout) :: f
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    type(wall), intent(in) :: walls(2)
+    type(clock), intent(in) :: now
     class(scheme), intent(inout) :: numerics
     logical, intent(in) :: fresh
     real(dp) :: farthest(1)
     real(wp) :: cells(3)
     integer :: k, s, i, moves
 
-    if (fresh .and. f%stepped) return
+    if (fresh .and. now%stepped) return
     farthest = 0
-    do k = f%ranks%k0, f%ranks%k1
-      call self%load_level(f, numerics, k)
-      call self%contract(f, k)
-      cells = real(f%closure_age, wp)*[f%grid%level(k)%rdx, f%grid%level(k)%rdy, &
-        f%grid%level(k)%rdz]
+    do k = d%ranks%k0, d%ranks%k1
+      call self%load_level(d, f, walls, numerics, k)
+      call self%contract(d, k)
+      cells = real(now%closure_age, wp)*[d%grid%level(k)%rdx, d%grid%level(k)%rdy, &
+        d%grid%level(k)%rdz]
       do i = 1, 3
         self%velocity(:, i) = cells(i)*(self%velocity(:, i) + real(self%drift(i), wp))
         call copy_in(self%shift(i)%shape, self%velocity(:, i), self%shift(i)%v(:, k))
         farthest = max(farthest, &
-          real(largest_magnitude(f%transform%points, self%velocity(:, i)), dp))
+          real(largest_magnitude(d%transform%points, self%velocity(:, i)), dp))
       end do
       do s = 1, 2
-        if (fresh) self%lm(:, s) = real(self%plane_coefficient(f, s), wp)*self%mm(:, s)
+        if (fresh) self%lm(:, s) = real(self%plane_coefficient(d, s), wp)*self%mm(:, s)
         call copy_in(self%newest(1)%shape, self%lm(:, s), self%newest(2*s - 1)%v(:, k))
         call copy_in(self%newest(1)%shape, self%mm(:, s), self%newest(2*s)%v(:, k))
       end do
     end do
 
     ! The averages travel at most one cell at a time, so that halos of one point suffice.
-    call f%ranks%take_max(1, farthest)
+    call d%ranks%take_max(1, farthest)
     moves = 0
     if (farthest(1) < 1.0e3_dp .and. .not. fresh) moves = ceiling(farthest(1))
     do s = 1, moves
-      if (s > 1) call fill_halos(f%ranks, self%memory(2:), f%grid%nz)
-      do k = f%ranks%k0, f%ranks%k1
+      if (s > 1) call fill_halos(d%ranks, self%memory(2:), d%grid%nz)
+      do k = d%ranks%k0, d%ranks%k1
         do i = 1, 4
           call trace_back(self%shift(1)%shape%whole(k), 1.0_wp/moves, self%shift(1)%v(:, k), &
             self%shift(2)%v(:, k), self%shift(3)%v(:, k), self%memory(1 + i)%v(:, k - 1:k + 1), &
@@ -119,19 +139,19 @@ contains
       end associate
     end do
 
-    do k = f%ranks%k0, f%ranks%k1
+    do k = d%ranks%k0, d%ranks%k1
       associate (t => self%shift(1)%shape%whole(k), a => self%memory)
         do s = 1, 2
           if (fresh) a(2*s + 1)%v(:, k) = 0
-          call relax(t, real(f%closure_age/(1.5_dp*f%grid%delta(k)), wp), &
+          call relax(t, real(now%closure_age/(1.5_dp*d%grid%delta(k)), wp), &
             self%newest(2*s - 1)%v(:, k), self%newest(2*s)%v(:, k), a(2*s)%v(:, k), &
             a(2*s + 1)%v(:, k))
         end do
-        call extrapolate(t, f%points%whole(k), a(2)%v(:, k), a(3)%v(:, k), a(4)%v(:, k), &
+        call extrapolate(t, d%points%whole(k), a(2)%v(:, k), a(3)%v(:, k), a(4)%v(:, k), &
           a(5)%v(:, k), a(1)%v(:, k))
       end associate
     end do
-    call fill_halos(f%ranks, self%memory, f%grid%nz)
+    call fill_halos(d%ranks, self%memory, d%grid%nz)
   end subroutine refresh
 
   !> The trilinear value of `a` at the point that `part` of the shift carries to each centre.

@@ -1,102 +1,93 @@
-!> The right-hand sides, a line for each process. The pressure is left to the projection.
+!> The right-hand sides: the scheme's transport, the walls, and a line for each other process.
+!> The pressure is left to the projection.
 module galiles_equations
-  use galiles_constants, only: dp, wp
+  use galiles_buoyancy, only: buoyancy
+  use galiles_constants, only: dp
+  use galiles_coriolis, only: coriolis
+  use galiles_damping, only: damping
+  use galiles_domain, only: domain
   use galiles_fields, only: tile
-  use galiles_flow, only: flow, iu, iv, iw, rate_limits
-  use galiles_forcing, only: damp, rotate, subsidence
-  use galiles_scheme, only: processes, scheme
+  use galiles_flow, only: flow
+  use galiles_large_scale, only: large_scale
+  use galiles_process_list, only: process_list
+  use galiles_scheme, only: scheme, terms
+  use galiles_subsidence, only: subsidence
+  use galiles_tendencies, only: rate_limits, tendencies
   use galiles_timers, only: in_diffusion, in_forcing, in_surface, in_update
   use galiles_update, only: update
-  use galiles_walls, only: apply_walls, geostrophic_wind, sample_walls
+  use galiles_variables, only: iw
+  use galiles_walls, only: boundaries
   implicit none
   private
-  public :: survey, sweep
+  public :: all_processes
+
+  type, public :: equations
+    class(scheme), allocatable :: numerics
+    type(boundaries) :: walls
+    type(process_list) :: processes
+    type(tendencies) :: rates      !< what a sweep finds
+    type(rate_limits) :: fastest   !< what a survey and a sweep find
+  contains
+    procedure :: survey, sweep
+  end type equations
 
 contains
 
-  !> What a sweep needs to know of the present state, with the forcing at `f%stage_time`.
-  subroutine survey(f, numerics)
-    type(flow), intent(inout) :: f
-    class(scheme), intent(inout) :: numerics
+  !> The list of processes. Each decides from the keys whether it is active.
+  type(process_list) function all_processes() result(list)
+    call list%append(buoyancy())
+    call list%append(coriolis())
+    call list%append(large_scale())
+    call list%append(damping())
+    call list%append(subsidence())
+  end function all_processes
 
-    f%fastest = rate_limits()
-    call sample_walls(f)
-    call f%timer%lap(in_surface)
-    call numerics%survey(f)
-    call find_uniform_sources(f)
+  !> What a sweep needs to know of the present state, with the forcing at `time`. If `limiting`,
+  !> the survey and the sweep also find the limits of the step.
+  subroutine survey(self, d, f, time, limiting)
+    class(equations), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(inout) :: f
+    real(dp), intent(in) :: time
+    logical, intent(in) :: limiting
+
+    self%fastest = rate_limits(wanted=limiting)
+    call self%walls%sample(d, f, time, self%fastest)
+    call d%timer%lap(in_surface)
+    call self%numerics%survey(d, f, self%walls%sides, self%rates, self%fastest)
+    self%rates%uniform = 0
+    call self%processes%survey(d, f, time, self%rates%uniform)
+    call d%timer%lap(in_forcing)
   end subroutine survey
 
   !> All processes act on one tile while it is in cache, and so does the stage's update if
   !> it is given. The levels beside the walls must wait for the walls' fluxes.
-  subroutine sweep(f, numerics, wanted, stage)
+  subroutine sweep(self, d, f, wanted, stage)
+    class(equations), intent(inout) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
-    class(scheme), intent(inout) :: numerics
-    type(processes), intent(in) :: wanted
+    type(terms), intent(in) :: wanted
     type(update), intent(inout), optional :: stage
     type(tile) :: t
     integer :: n
 
-    do n = 1, size(numerics%tiles)
-      t = numerics%tiles(n)
-      call numerics%transport(f, t, wanted)
-      if (wanted%forces .and. f%ithl > 0) call numerics%buoyancy(f, t)
-      if (wanted%forces) call add_coriolis(f, t)
-      if (wanted%forces) call add_damping(f, t)
-      call f%timer%lap(in_forcing)
-      if (.not. present(stage) .or. any(t%k == f%walls%k)) cycle
-      call stage%apply(f, t)
-      call f%timer%lap(in_update)
-    end do
-    if (f%ranks%k0 == 1) f%rate(iw)%v(:, 1) = 0
-    if (.not. wanted%mixing) return
-    call numerics%complete(f)
-    call f%timer%lap(in_diffusion)
-    call apply_walls(f)
-    call f%timer%lap(in_surface)
-  end subroutine sweep
-
-  !> What is the same all over a level. The state is relative to the grid, so the Coriolis force
-  !> on the frame's own velocity belongs here.
-  subroutine find_uniform_sources(f)
-    type(flow), intent(inout) :: f
-    real(dp) :: ug(f%grid%nz + 1), vg(f%grid%nz + 1)
-    integer :: i
-
-    associate (nz => f%grid%nz, keys => f%keys%forcing, source => f%source)
-      ug = geostrophic_wind(f, iu)
-      vg = geostrophic_wind(f, iv)
-      source = 0
-      source(:, iu) = keys%body_force_x + keys%coriolis*(f%frame(2) - vg(:nz))
-      source(:, iv) = keys%body_force_y - keys%coriolis*(f%frame(1) - ug(:nz))
-      if (f%ithl > 0) source(:, f%ithl) = f%tables%get("thl_tendency")
-      if (f%iqt > 0) source(:, f%iqt) = f%tables%get("qt_tendency")
-      do i = 1, f%n
-        if (i == iw .or. i == f%ie) cycle
-        source(:, i) = source(:, i) + f%damping(:, 1)*f%mean(:, i)
-        if (i > iw .or. keys%subside_wind) source(:, i) = source(:, i) &
-          + subsidence(f%tables%get("subsidence"), f%grid%z(1:nz), f%mean(:, i))
+    associate (numerics => self%numerics, walls => self%walls%sides, rates => self%rates)
+      do n = 1, size(numerics%tiles)
+        t = numerics%tiles(n)
+        call numerics%transport(d, f, walls, t, wanted, rates, self%fastest)
+        if (t%k < d%points%k0 .or. t%k > d%points%k1) cycle
+        if (wanted%forces) call self%processes%add(d, f, t, rates)
+        call d%timer%lap(in_forcing)
+        if (.not. present(stage) .or. any(t%k == walls%k)) cycle
+        call stage%apply(f, t, rates)
+        call d%timer%lap(in_update)
       end do
+      if (d%points%k0 == 1) rates%of(iw)%v(:, 1) = 0
+      if (.not. wanted%mixing) return
+      call numerics%complete(d, f, rates)
+      call d%timer%lap(in_diffusion)
+      call self%walls%apply(d, numerics%mixing, rates)
+      call d%timer%lap(in_surface)
     end associate
-  end subroutine find_uniform_sources
-
-  subroutine add_coriolis(f, t)
-    type(flow), intent(in) :: f
-    type(tile), intent(in) :: t
-
-    if (.not. abs(f%keys%forcing%coriolis) > 0) return
-    call rotate(t, real(f%keys%forcing%coriolis, wp), f%sx, f%sy, f%state(iu)%v(:, t%k), &
-      f%state(iv)%v(:, t%k), f%rate(iu)%v(:, t%k), f%rate(iv)%v(:, t%k))
-  end subroutine add_coriolis
-
-  subroutine add_damping(f, t)
-    type(flow), intent(in) :: f
-    type(tile), intent(in) :: t
-    integer :: i
-
-    if (.not. f%damping(t%k, 1) > 0) return
-    do i = 1, f%n
-      if (i /= f%ie) call damp(t, real(f%damping(t%k, merge(2, 1, i == iw)), wp), &
-        f%state(i)%v(:, t%k), f%rate(i)%v(:, t%k))
-    end do
-  end subroutine add_damping
+  end subroutine sweep
 end module galiles_equations

@@ -1,31 +1,43 @@
 !> Stress and scalar fluxes at the surface and the lid, from the wind relative to them.
 module galiles_walls
   use galiles_constants, only: dp, gravity, virtual, wp
+  use galiles_domain, only: domain
+  use galiles_eddies, only: eddies
   use galiles_fields, only: copy_in, field, new_field, new_layout, row_max, tile
   use galiles_filters, only: transfer_function
-  use galiles_flow, only: first_scalar, flow, iu, iv, wall
-  use galiles_forcing, only: at_time
+  use galiles_flow, only: flow
+  use galiles_geostrophic, only: geostrophic_wind, read_geostrophic
   use galiles_halos, only: fill_halos
-  use galiles_similarity, only: new_surface_layer, surface_layer
-  use galiles_thermodynamics, only: exner_of, saturation_humidity
+  use galiles_surface, only: surface
+  use galiles_tendencies, only: rate_limits, tendencies
+  use galiles_variables, only: first_scalar, iu, iv
+  use galiles_wall, only: ground, lid, wall
   implicit none
   private
-  public :: allocate_walls, configure_walls, sample_walls, apply_walls, geostrophic_wind
 
-  !> Exchange with a surface of given temperature never sees less wind than this, m/s: in a
-  !> calm the similarity fluxes would first diverge and then vanish.
-  real(dp), parameter :: least_wind = 0.1_dp
+  type, public :: boundaries
+    type(wall) :: sides(2)
+    type(surface) :: laws
+    logical :: moving_lid = .false.      !< with the geostrophic wind
+    type(geostrophic_wind) :: geostrophic
+    real(wp), allocatable :: filter(:)   !< of `filtered` sampling
+  contains
+    procedure :: create, configure, sample, apply
+  end type boundaries
 
 contains
 
-  subroutine allocate_walls(f)
-    type(flow), intent(inout) :: f
+  subroutine create(self, d, f)
+    class(boundaries), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
     integer :: side, i
 
-    f%walls%k = [1, f%grid%nz]
-    do side = 1, 2
-      associate (w => f%walls(side))
-        w%mine = f%ranks%k0 <= w%k .and. w%k <= f%ranks%k1
+    self%sides%k = [1, d%grid%nz]
+    self%filter = transfer_function(d%transform, "sharp", 0.5_dp)
+    do side = ground, lid
+      associate (w => self%sides(side))
+        w%mine = d%points%k0 <= w%k .and. w%k <= d%points%k1
         if (.not. w%mine) cycle
         w%wind = [plane(), plane()]
         w%shear = [plane(), plane()]
@@ -40,266 +52,158 @@ contains
   contains
 
     type(field) function plane()
-      plane = new_field(f%memory, new_layout(f%points%nx, f%points%rows, f%points%halo, 1, 1, 0))
+      plane = new_field(d%memory, new_layout(d%points%nx, d%points%rows, d%points%halo, 1, 1, 0))
     end function plane
-  end subroutine allocate_walls
+  end subroutine create
 
-  subroutine configure_walls(f)
-    type(flow), intent(inout) :: f
-
-    f%walls%has_stress = [f%keys%surface%momentum, f%keys%top%momentum] /= "free_slip"
-    f%walls(1)%has_law = f%walls(1)%has_stress .and. f%keys%surface%momentum /= "no_slip"
-    f%wall_filter = transfer_function(f%transform, "sharp", 0.5_dp)
-  end subroutine configure_walls
-
-  !> Component i on all levels, relative to the ground, at the time of the stage.
-  function geostrophic_wind(f, i) result(wind)
+  subroutine configure(self, d, f)
+    class(boundaries), intent(inout) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
-    integer, intent(in) :: i
-    real(dp), allocatable :: wind(:)
-    character(*), parameter :: names(2) = ["ug", "vg"]
 
-    wind = f%tables%get(names(i)) &
-      + at_time(f%tables%get("forcing_time"), f%tables%get(names(i)//"_change"), f%stage_time)
-  end function geostrophic_wind
+    associate (below => d%keys%surface%momentum, above => d%given%word("top.momentum"))
+      self%sides%has_stress = [below /= "free_slip", above /= "free_slip"]
+      self%sides(ground)%has_law = below /= "free_slip" .and. below /= "no_slip"
+      self%moving_lid = above == "geostrophic"
+    end associate
+    self%geostrophic = read_geostrophic(d%given)
+    call self%laws%configure(d, f)
+  end subroutine configure
 
   !> Fills each wall's wind, shear, drag and scalar fluxes.
-  subroutine sample_walls(f)
-    type(flow), intent(inout) :: f
-    real(dp), allocatable :: geostrophic(:)
-    real(dp) :: lid(2)
+  subroutine sample(self, d, f, time, fastest)
+    class(boundaries), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    real(dp), intent(in) :: time
+    type(rate_limits), intent(inout) :: fastest
+    real(dp) :: velocity(2), geostrophic(d%grid%nz + 1)
     integer :: i
 
-    if (f%walls(1)%mine) then
-      if (f%keys%surface%momentum == "no_slip") call stick(f, 1, [0.0_dp, 0.0_dp])
-      call exchange_with_surface(f)
-      if (f%limiting) call note_limits(f, f%walls(1))
-    end if
-    if (f%walls(2)%mine .and. f%walls(2)%has_stress) then
-      lid = 0
-      if (f%keys%top%momentum == "geostrophic") then
-        do i = iu, iv
-          geostrophic = geostrophic_wind(f, i)
-          lid(i) = geostrophic(f%grid%nz + 1)
-        end do
-      end if
-      call stick(f, 2, lid)
-    end if
-  end subroutine sample_walls
-
-  subroutine note_limits(f, w)
-    type(flow), intent(inout) :: f
-    type(wall), intent(in) :: w
-    integer :: i
-
-    associate (t => f%points%whole(1), fastest => f%fastest)
-      if (w%has_law) fastest%diffusion = 2.0_dp*row_max(t, w%drag%v)*f%grid%level(1)%rdz
-      do i = first_scalar, max(f%ithl, f%iqt)
-        fastest%surface_buoyancy = max(fastest%surface_buoyancy, &
-          gravity*merge(virtual, 1/f%air%theta0, i == f%iqt)*row_max(t, w%flux(i)%v))
-      end do
-    end associate
-  end subroutine note_limits
-
-  !> Level k of variable i plus `shift`, as the wall sees it, with its halos.
-  subroutine sample(f, i, k, how, shift, plane)
-    type(flow), intent(inout) :: f
-    integer, intent(in) :: i, k
-    character(*), intent(in) :: how
-    real(dp), intent(in) :: shift
-    type(field), intent(in) :: plane
-    real(dp) :: mean(1)
-
-    if (how == "plane") then
-      mean = f%level_share(f%state(i), k)
-      call f%ranks%add_up(1, mean, f%ranks%along_y)
-      plane%v = real(mean(1) + shift, wp)
-      return
-    end if
-    call f%to_grid(f%state(i), k, f%spare(:, 2))
-    if (how == "filtered") then
-      call f%transform%forward(f%spare(:, 2), f%spare(:, 1))
-      f%spare(:size(f%wall_filter), 1) = f%spare(:size(f%wall_filter), 1)*f%wall_filter
-      call f%transform%inverse(f%spare(:, 1), f%spare(:, 2))
-    end if
-    associate (n => f%transform%points)
-      f%spare(:n, 2) = f%spare(:n, 2) + real(shift, wp)
-    end associate
-    call copy_in(plane%shape, f%spare(:, 2), plane%v)
-    call fill_halos(f%ranks, [plane], 1)
-  end subroutine sample
-
-  !> A wall that moves at `velocity` over the ground and takes the air with it.
-  subroutine stick(f, side, velocity)
-    type(flow), intent(inout) :: f
-    integer, intent(in) :: side
-    real(dp), intent(in) :: velocity(2)
-    type(tile) :: t
-    integer :: i, s
-
-    associate (w => f%walls(side))
-      t = f%points%whole(1)
-      do i = iu, iv
-        call sample(f, i, w%k, "local", f%frame(i) - velocity(i), w%wind(i))
-        s = merge(f%sx, f%sy, i == iu)
-        w%shear(i)%v(t%first:t%last, 1) = merge(1, -1, side == 1)*f%grid%level(w%k)%rdz &
-          *(w%wind(i)%v(t%first:t%last, 1) + w%wind(i)%v(t%first + s:t%last + s, 1))
-      end do
-    end associate
-  end subroutine stick
-
-  !> The wall laws. The scalars' flux planes first hold their samples.
-  subroutine exchange_with_surface(f)
-    type(flow), intent(inout) :: f
-    type(surface_layer) :: layer
-    type(tile) :: t
-    real(dp) :: z, surface(2), given(2), bulk(3), air(2), transfer(2), u, v, speed, drag, phi
-    logical :: similarity, prescribed, by_similarity, bulk_drag, uniform
-    integer :: p, i, scalars(2)
-
-    associate (w => f%walls(1), keys => f%keys%surface)
-      scalars = [f%ithl, f%iqt]
-      prescribed = keys%scalars == "flux" .or. f%ithl == 0
-      by_similarity = keys%scalars == "monin_obukhov"
-      similarity = keys%momentum == "monin_obukhov" .and. f%ithl > 0
-      bulk_drag = keys%momentum == "bulk"
-      uniform = keys%sampling == "plane" .and. keys%momentum /= "no_slip"
-      call surface_values(f, surface, given)
-      if (w%has_law .or. .not. prescribed) then
-        z = f%grid%z(keys%level)
-        layer = new_surface_layer(z, keys%z0, keys%z0h, keys%beta_m, keys%beta_h)
-        bulk = [keys%cm, keys%ch, keys%cq]
-        if (keys%bulk_height > 0) bulk = bulk*(log(keys%bulk_height/keys%z0)/layer%log_m)**2
-        if (keys%momentum /= "no_slip") then
+    velocity = 0
+    associate (w => self%sides(ground), keys => d%keys%surface)
+      if (w%mine) then
+        if (keys%momentum == "no_slip") then
+          call stick(w, 1)
+        else if (w%has_law .or. .not. self%laws%prescribed) then
           do i = iu, iv
-            call sample(f, i, keys%level, keys%sampling, f%frame(i), w%wind(i))
+            call look(i, keys%level, keys%sampling, f%frame(i), w%wind(i))
           end do
         end if
-        do i = 1, count(scalars > 0)
-          if (similarity .or. .not. prescribed) then
-            call sample(f, scalars(i), keys%level, keys%sampling, 0.0_dp, w%flux(scalars(i)))
-          end if
-        end do
-
-        t = f%points%whole(1)
-        air = 0
-        do p = t%first, t%last
-          if (p == t%first .or. .not. uniform) call at_point()
-          w%drag%v(p, 1) = real(drag, wp)
-          if (w%has_law) then
-            w%shear(1)%v(p, 1) = real(phi*u, wp)
-            w%shear(2)%v(p, 1) = real(phi*v, wp)
-          end if
-          if (prescribed) cycle
-          w%flux(f%ithl)%v(p, 1) = real(transfer(1)*(surface(1) - air(1)), wp)
-          if (f%iqt > 0) w%flux(f%iqt)%v(p, 1) = real(transfer(2)*(surface(2) - air(2)), wp)
-        end do
+        if (self%laws%samples_air) then
+          call look(f%thl, keys%level, keys%sampling, 0.0_dp, w%flux(f%thl))
+          if (f%moist) call look(f%qt, keys%level, keys%sampling, 0.0_dp, w%flux(f%qt))
+        end if
+        call self%laws%exchange(d, f, time, w)
+        if (fastest%wanted) call note_limits(d, f, w, fastest)
       end if
-      do i = 1, count(scalars > 0)
-        if (prescribed) w%flux(scalars(i))%v = real(given(i), wp)
-      end do
-      associate (tracer_flux => f%tables%get("tracer_flux"))
-        do i = 1, f%keys%physics%tracers
-          w%flux(f%itracer + i - 1)%v = real(tracer_flux(min(i, size(tracer_flux))), wp)
-        end do
-      end associate
     end associate
+    if (.not. (self%sides(lid)%mine .and. self%sides(lid)%has_stress)) return
+    do i = iu, merge(iv, 0, self%moving_lid)
+      geostrophic = self%geostrophic%at(i, time)
+      velocity(i) = geostrophic(d%grid%nz + 1)
+    end do
+    call stick(self%sides(lid), -1)
 
   contains
 
-    !> `drag` and `transfer` are exchange velocities; phi times the wind is the first level's shear.
-    subroutine at_point()
-      real(dp) :: zeta, f_m, f_h, wind, ustar, thermal, theta0
+    !> Level k of a variable plus `shift`, as the wall sees it, with its halos.
+    subroutine look(variable, k, how, shift, plane)
+      integer, intent(in) :: variable, k
+      character(*), intent(in) :: how
+      real(dp), intent(in) :: shift
+      type(field), intent(in) :: plane
+      real(dp) :: mean(1)
 
-      associate (w => f%walls(1), keys => f%keys%surface)
-        u = (w%wind(1)%v(p, 1) + w%wind(1)%v(p + f%sx, 1))/2
-        v = (w%wind(2)%v(p, 1) + w%wind(2)%v(p + f%sy, 1))/2
-        speed = max(sqrt(u**2 + v**2), 1.0e-12_dp)
-        if (f%ithl > 0) air(1) = w%flux(f%ithl)%v(p, 1)
-        if (f%iqt > 0) air(2) = w%flux(f%iqt)%v(p, 1)
-        theta0 = f%air%theta0
-        wind = max(speed, least_wind)
-        zeta = 0
-        if (similarity .and. prescribed) then
-          thermal = given(1)*(1 + virtual*air(2)) + virtual*(theta0 + air(1))*given(2)
-          zeta = layer%zeta_from_flux(-z*gravity*thermal/(theta0*keys%kappa**2*speed**3))
-        else if (similarity) then
-          thermal = (theta0 + air(1))*(1 + virtual*air(2)) &
-            - (theta0 + surface(1))*(1 + virtual*surface(2))
-          zeta = layer%zeta_from_richardson(z*gravity*thermal/(theta0*wind**2))
+      if (how == "plane") then
+        mean = d%level_share(f%state(variable), k)
+        call d%add_over_plane(1, mean)
+        plane%v = real(mean(1) + shift, wp)
+        return
+      end if
+      associate (modes => d%spare(:, 1), points => d%spare(:, 2), n => d%transform%points)
+        call d%to_grid(f%state(variable), k, points)
+        if (how == "filtered") then
+          call d%transform%forward(points, modes)
+          modes(:size(self%filter)) = modes(:size(self%filter))*self%filter
+          call d%transform%inverse(modes, points)
         end if
-        transfer = bulk(2:)*speed
-        if (bulk_drag) then
-          ustar = sqrt(bulk(1))*speed
-        else if (keys%ustar >= 0) then
-          ustar = min(keys%ustar, sqrt(keys%ustar*speed))
-        else if (w%has_law) then
-          call layer%integrals(zeta, f_m, f_h)
-          ustar = keys%kappa*speed/f_m
-          if (by_similarity) transfer = keys%kappa**2*wind/(f_m*f_h)
-        else
-          ustar = 0
-        end if
-        drag = ustar**2/speed
-        phi = ustar*layer%phi_m(zeta*f%grid%z(1)/z)/(keys%kappa*f%grid%z(1)*speed)
+        points(:n) = points(:n) + real(shift, wp)
+        call copy_in(plane%shape, points, plane%v)
       end associate
-    end subroutine at_point
-  end subroutine exchange_with_surface
+      call fill_halos(d%ranks, [plane], 1)
+    end subroutine look
 
-  !> thl - theta0 and qt of the surface, and their prescribed fluxes, at the time of the stage.
-  subroutine surface_values(f, surface, flux)
+    !> A wall that moves at `velocity` over the ground and takes the air with it. `inward` is the
+    !> sign of the way from it into the air.
+    subroutine stick(w, inward)
+      type(wall), intent(inout) :: w
+      integer, intent(in) :: inward
+      type(tile) :: t
+      integer :: j, s
+
+      t = d%points%whole(1)
+      do j = iu, iv
+        call look(j, w%k, "local", f%frame(j) - velocity(j), w%wind(j))
+        s = merge(d%sx, d%sy, j == iu)
+        w%shear(j)%v(t%first:t%last, 1) = inward*d%grid%level(w%k)%rdz &
+          *(w%wind(j)%v(t%first:t%last, 1) + w%wind(j)%v(t%first + s:t%last + s, 1))
+      end do
+    end subroutine stick
+  end subroutine sample
+
+  subroutine note_limits(d, f, w, fastest)
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
-    real(dp), intent(out) :: surface(2), flux(2)
-    real(dp) :: temperature, slope
+    type(wall), intent(in) :: w
+    type(rate_limits), intent(inout) :: fastest
 
-    associate (times => f%tables%get("surface_time"), now => f%stage_time)
-      flux = [at_time(times, f%tables%get("thl_flux"), now), &
-        at_time(times, f%tables%get("qt_flux"), now)]
-      temperature = at_time(times, f%tables%get("temperature"), now) &
-        + f%keys%surface%temperature_trend*now
+    associate (t => d%points%whole(1), buoyancy => fastest%surface_buoyancy)
+      if (w%has_law) fastest%diffusion = 2.0_dp*row_max(t, w%drag%v)*d%grid%level(1)%rdz
+      if (f%buoyant) buoyancy = gravity*(1/f%air%theta0)*row_max(t, w%flux(f%thl)%v)
+      if (f%moist) buoyancy = max(buoyancy, gravity*virtual*row_max(t, w%flux(f%qt)%v))
     end associate
-    surface = [temperature/exner_of(f%air%surface_pressure) - f%air%theta0, 0.0_dp]
-    if (f%iqt > 0) then
-      call saturation_humidity(f%air%surface_pressure, temperature, surface(2), slope)
-    else
-      flux(2) = 0
-    end if
-  end subroutine surface_values
+  end subroutine note_limits
 
-  !> Adds the walls' fluxes to the tendencies of the levels beside them. Needs nu.
-  subroutine apply_walls(f)
-    type(flow), intent(inout) :: f
+  !> Adds the walls' fluxes to the tendencies of the levels beside them.
+  subroutine apply(self, d, mixing, rates)
+    class(boundaries), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(eddies), intent(in) :: mixing
+    type(tendencies), intent(inout) :: rates
     real(wp) :: factor
     integer :: side, i
 
-    do side = 1, 2
-      associate (w => f%walls(side))
+    do side = ground, lid
+      associate (w => self%sides(side))
         if (.not. w%mine) cycle
-        factor = merge(f%grid%level(w%k)%below, -f%grid%level(w%k)%above, side == 1)
-        if (w%has_stress) call find_stress(f, w, merge(-1.0_wp, 1.0_wp, side == 1))
-        do i = 1, f%n
+        factor = merge(d%grid%level(w%k)%below, -d%grid%level(w%k)%above, side == ground)
+        if (w%has_stress) call find_stress(d, mixing, merge(-1.0_wp, 1.0_wp, side == ground), w)
+        do i = 1, size(rates%of)
           if (i <= iv .and. .not. w%has_stress) w%flux(i)%v = 0
-          if ((i <= iv .and. w%has_stress) .or. (i >= first_scalar .and. side == 1)) then
-            call f%add_level(factor, w%flux(i)%v, f%rate(i), w%k)
+          if ((i <= iv .and. w%has_stress) .or. (i >= first_scalar .and. side == ground)) then
+            call d%add_points(d%points%whole(w%k), factor, w%flux(i)%v, rates%of(i))
           end if
         end do
       end associate
     end do
-  end subroutine apply_walls
+  end subroutine apply
 
-  subroutine find_stress(f, w, direction)
-    type(flow), intent(inout) :: f
-    type(wall), intent(in) :: w
+  subroutine find_stress(d, mixing, direction, w)
+    type(domain), intent(in) :: d
+    type(eddies), intent(in) :: mixing
     real(wp), intent(in) :: direction
+    type(wall), intent(inout) :: w
     type(tile) :: t
     integer :: i, s, p
 
-    t = f%points%whole(1)
-    if (.not. w%has_law) w%drag%v(:, 1) = 2*f%grid%level(w%k)%rdz*(max(f%nu%v(:, w%k), 0.0_wp) &
-      + real(f%molecular_face(merge(1, w%k + 1, direction < 0)), wp))
-    call fill_halos(f%ranks, [w%drag], 1)
+    t = d%points%whole(1)
+    if (.not. w%has_law) w%drag%v(:, 1) = 2*d%grid%level(w%k)%rdz &
+      *(max(mixing%nu%v(:, w%k), 0.0_wp) &
+      + real(mixing%molecular_face(merge(1, w%k + 1, direction < 0)), wp))
+    call fill_halos(d%ranks, [w%drag], 1)
     do i = iu, iv
-      s = merge(f%sx, f%sy, i == iu)
+      s = merge(d%sx, d%sy, i == iu)
       do p = t%first, t%last
         w%flux(i)%v(p, 1) = direction*(w%drag%v(p, 1) + w%drag%v(p - s, 1))/2*w%wind(i)%v(p, 1)
       end do

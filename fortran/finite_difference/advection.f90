@@ -5,10 +5,13 @@
 module galiles_advection
   use galiles_central, only: advect_span, interpolate_along, interpolate_levels
   use galiles_constants, only: dp, wp
+  use galiles_domain, only: domain
   use galiles_fields, only: tile
-  use galiles_flow, only: flow, iu, iv, iw
+  use galiles_flow, only: flow
   use galiles_fluxes, only: converge
+  use galiles_tendencies, only: tendencies
   use galiles_upwind, only: horizontal_flux, vertical_flux
+  use galiles_variables, only: iu, iv, iw
   implicit none
   private
   public :: new_advection
@@ -25,23 +28,26 @@ module galiles_advection
 
 contains
 
-  type(advection) function new_advection(f) result(self)
-    type(flow), intent(inout) :: f
+  type(advection) function new_advection(d, f) result(self)
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
 
-    self%upwind = f%keys%numerics%scheme == "upwind5"
-    self%spans = f%grid%spans
-    call f%memory%take(self%across, f%points%plane, 4)
-    call f%memory%take(self%rising, f%points%plane, 6*self%spans)
-    if (self%upwind) call f%memory%take(self%fluxes, f%points%plane, 2*f%n)
+    self%upwind = d%keys%numerics%scheme == "upwind5"
+    self%spans = d%grid%spans
+    call d%memory%take(self%across, d%points%plane, 4)
+    call d%memory%take(self%rising, d%points%plane, 6*self%spans)
+    if (self%upwind) call d%memory%take(self%fluxes, d%points%plane, 2*f%n)
   end function new_advection
 
   !> Adds the advection of variable i to its tendency. The first span of a scalar is left to the
   !> second-order fluxes.
-  subroutine add(self, f, i, t)
+  subroutine add(self, d, f, i, t, rates)
     class(advection), intent(in) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     integer, intent(in) :: i
     type(tile), intent(in) :: t
+    type(tendencies), intent(inout) :: rates
     real(wp), pointer, contiguous :: cx(:), cy(:), below(:), above(:)
     integer :: k, m, face
 
@@ -51,7 +57,7 @@ contains
       cy => self%across(:, 2)
       call carry(iu, k, 1, cx)
       call carry(iv, k, t%stride, cy)
-      do face = merge(k + 1 - self%spans, k + self%spans, k == f%ranks%k0), k + self%spans
+      do face = merge(k + 1 - self%spans, k + self%spans, k == d%ranks%k0), k + self%spans
         call carry(iw, face, 0, self%rising(:, ring(face)))
       end do
     else
@@ -61,22 +67,22 @@ contains
 
     associate (q => f%state(i))
       if (self%upwind) then
-        do face = merge(k, k + 1, k == f%ranks%k0), k + 1
+        do face = merge(k, k + 1, k == d%ranks%k0), k + 1
           above => vertical_carrier(face)
-          call vertical_flux(t, min(face - 1, f%grid%nz + merge(2, 1, i == iw) - face), above, &
+          call vertical_flux(t, min(face - 1, d%grid%nz + merge(2, 1, i == iw) - face), above, &
             q%v(:, face - 3:face + 2), self%fluxes(:, 2*i - modulo(face, 2)))
         end do
         call horizontal_flux(t, 1, cx, q%v(:, k), self%across(:, 3))
         call horizontal_flux(t, t%stride, cy, q%v(:, k), self%across(:, 4))
         call converge(t, 1.0_wp, 0.0_wp, weights(1, 1.0_dp), 0, 0, self%across(:, 3), &
           self%across(:, 4), self%fluxes(:, 2*i - modulo(k, 2)), &
-          self%fluxes(:, 2*i - modulo(k + 1, 2)), f%rate(i)%v(:, k))
+          self%fluxes(:, 2*i - modulo(k + 1, 2)), rates%of(i)%v(:, k))
       else
         do m = merge(1, 2, i <= iw), self%spans
           below => vertical_carrier(k + 1 - m)
           above => vertical_carrier(k + m)
-          call advect_span(t, m, weights(m, f%grid%d(m)/2), cx, cy, below, above, &
-            q%v(:, k + 1 - 2*m), q%v(:, k), q%v(:, k - 1 + 2*m), f%rate(i)%v(:, k))
+          call advect_span(t, m, weights(m, d%grid%d(m)/2), cx, cy, below, above, &
+            q%v(:, k + 1 - 2*m), q%v(:, k), q%v(:, k - 1 + 2*m), rates%of(i)%v(:, k))
         end do
       end if
     end associate
@@ -111,15 +117,15 @@ contains
       first = t%first - (self%spans - 1)*reach
       last = t%last + self%spans*reach
       if (i /= iw) then
-        weight(:3) = real(f%grid%c/2, wp)
+        weight(:3) = real(d%grid%c/2, wp)
         call interpolate_along(first, last, t%plane, merge(1, t%stride, i == iu), self%spans, &
           weight, f%state(j)%v(:, level), carrier)
         return
       end if
       low = level - self%spans
       do n = 0, 2*self%spans - 1
-        weight(n + 1) = real(f%grid%c(max(self%spans - n, n + 1 - self%spans))/2 &
-          *merge(f%grid%rho_face(low + n), f%grid%mass(low + n), j == iw), wp)
+        weight(n + 1) = real(d%grid%c(max(self%spans - n, n + 1 - self%spans))/2 &
+          *merge(d%grid%rho_face(low + n), d%grid%mass(low + n), j == iw), wp)
       end do
       call interpolate_levels(first, last, t%plane, self%spans, weight, &
         f%state(j)%v(:, low:low + 2*self%spans - 1), carrier)
@@ -130,7 +136,7 @@ contains
       real(dp), intent(in) :: factor
       real(wp) :: weights(4)
 
-      associate (g => f%grid)
+      associate (g => d%grid)
         if (i == iw) then
           weights = real(factor/g%mass_face(k)*[1/g%dx, 1/g%dy, 1.0_dp, 1.0_dp], wp)
         else

@@ -2,43 +2,44 @@
 module galiles_access
   use galiles_clouds, only: liquid_water
   use galiles_constants, only: dp, wp
-  use galiles_fields, only: copy_in, copy_out, field
-  use galiles_ledger, only: name_length
+  use galiles_fields, only: copy_out
   use galiles_model, only: model
+  use galiles_variables, only: place_of
   implicit none
   private
-  public :: get_level, set_level, list_stored, read_stored, write_stored
+  public :: get_level, set_level
 
 contains
 
   !> Level k of a variable, of "ql", or, after the tendencies were found, of "nu_t",
-  !> "sgs_coefficient" or "rate_" and a variable. The ranks along y call it together.
+  !> "sgs_coefficient" or "rate:" and a variable. The ranks that share it call this together.
   subroutine get_level(m, name, k, values)
     type(model), intent(inout) :: m
     character(*), intent(in) :: name
     integer, intent(in) :: k
-    real(dp), intent(out) :: values(m%f%transform%points)
+    real(dp), intent(out) :: values(m%d%transform%points)
     real(dp) :: reference
     integer :: i
 
-    associate (f => m%f, plane => m%f%spare(:size(values), 1))
+    associate (d => m%d, f => m%f, numerics => m%eq%numerics, &
+        plane => m%d%spare(:size(values), 1))
       reference = 0
       plane = 0
       select case (name)
       case ("ql")
-        call liquid_water(f, k, plane)
+        call liquid_water(d, f, k, plane)
       case ("nu_t")
-        call f%to_grid(f%nu, k, plane)
+        call d%to_grid(numerics%mixing%nu, k, plane)
       case ("sgs_coefficient")
-        if (associated(m%numerics%model)) then
-          call m%numerics%model%coefficient(f, k, f%spare(:, 2))
-          call copy_out(f%points, f%spare(:, 2), plane)
+        if (associated(numerics%model)) then
+          call numerics%model%coefficient(d, f, numerics%mixing, k, d%spare(:, 2))
+          call copy_out(d%points, d%spare(:, 2), plane)
         end if
       case default
         do i = 1, f%n
-          if (name == "rate_"//f%names(i)) call f%to_grid(f%rate(i), k, plane)
-          if (name /= f%names(i)) cycle
-          call f%to_grid(f%state(i), k, plane)
+          if (name == "rate:"//f%variables(i)%name) call d%to_grid(m%eq%rates%of(i), k, plane)
+          if (name /= f%variables(i)%name) cycle
+          call d%to_grid(f%state(i), k, plane)
           reference = f%reference(i)
         end do
       end select
@@ -50,69 +51,12 @@ contains
     type(model), intent(inout) :: m
     character(*), intent(in) :: name
     integer, intent(in) :: k
-    real(dp), intent(in) :: values(m%f%transform%points)
-    integer :: i
+    real(dp), intent(in) :: values(m%d%transform%points)
 
-    associate (f => m%f)
-      do i = 1, f%n
-        if (name /= f%names(i)) cycle
-        f%spare(:size(values), 1) = real(values - f%reference(i), wp)
-        if (f%state(i)%on_faces .and. k == 1) f%spare(:, 1) = 0
-        call f%from_grid(f%spare(:, 1), f%state(i), k)
-      end do
+    associate (d => m%d, f => m%f, i => place_of(m%f%variables, name))
+      d%spare(:size(values), 1) = real(values - f%reference(i), wp)
+      if (f%variables(i)%on_faces .and. k == 1) d%spare(:, 1) = 0
+      call d%from_grid(d%spare(:, 1), f%state(i), k)
     end associate
   end subroutine set_level
-
-  !> The 3-D arrays that a checkpoint must hold.
-  subroutine list_stored(m, names, arrays)
-    type(model), intent(in) :: m
-    character(name_length), allocatable, intent(out) :: names(:)
-    type(field), allocatable, intent(out) :: arrays(:)
-
-    names = m%f%names
-    arrays = m%f%state
-    if (m%f%keys%numerics%integrator == "ab2") then
-      names = [character(name_length) :: names, "previous_"//m%f%names]
-      arrays = [arrays, m%f%previous]
-    end if
-    if (.not. associated(m%numerics%model)) return
-    if (.not. allocated(m%numerics%model%memory)) return
-    names = [names, m%numerics%model%memory_names]
-    arrays = [arrays, m%numerics%model%memory]
-  end subroutine list_stored
-
-  type(field) function stored(m, name)
-    type(model), intent(in) :: m
-    character(*), intent(in) :: name
-    character(name_length), allocatable :: names(:)
-    type(field), allocatable :: arrays(:)
-
-    call list_stored(m, names, arrays)
-    stored = arrays(maxloc(merge(1, 0, names == name), 1))
-  end function stored
-
-  !> A level in the core's own representation.
-  subroutine read_stored(m, name, k, values)
-    type(model), intent(inout) :: m
-    character(*), intent(in) :: name
-    integer, intent(in) :: k
-    real(dp), intent(out) :: values(:)
-    type(field) :: array
-
-    array = stored(m, name)
-    call copy_out(array%shape, array%v(:, k), m%f%spare(:, 1))
-    values = m%f%spare(:size(values), 1)
-  end subroutine read_stored
-
-  subroutine write_stored(m, name, k, values)
-    type(model), intent(inout) :: m
-    character(*), intent(in) :: name
-    integer, intent(in) :: k
-    real(dp), intent(in) :: values(:)
-    type(field) :: array
-
-    array = stored(m, name)
-    m%f%spare(:size(values), 1) = real(values, wp)
-    call copy_in(array%shape, m%f%spare(:, 1), array%v(:, k))
-  end subroutine write_stored
 end module galiles_access

@@ -2,16 +2,15 @@
 module galiles_api
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
   use mpi_f08, only: MPI_Finalized, MPI_Get_library_version, MPI_MAX_LIBRARY_VERSION_STRING
-  use galiles_access, only: get_level, read_stored, set_level, write_stored
+  use galiles_access, only: get_level, set_level
   use galiles_model, only: configure, create, model, model_at, new_handle, release
-  use galiles_preparation, only: change_frame, prepare, restore_small_state
+  use galiles_preparation, only: change_frame, prepare
   use galiles_reports, only: report
-  use galiles_settings, only: read_settings, write_settings
-  use galiles_step_size, only: step_of_profiles
+  use galiles_saving, only: read_stored, restore_small_state, write_stored
   use galiles_stepping, only: advance
   implicit none
   private
-  public :: mpi_library, open_model, close_model, put_table, set_keys, get_keys, first_step
+  public :: mpi_library, open_model, close_model, put_table, configure_model
   public :: allocate_model, prepare_model, restore_model, set_frame, advance_model
   public :: get_levels, set_levels, get_stored, set_stored, ask, result_name, result_values
 
@@ -51,53 +50,25 @@ contains
     type(model), pointer :: m
 
     m => model_at(handle)
-    call m%f%tables%put(name, values)
+    call m%d%given%put(name, values)
   end subroutine put_table
 
-  !> Reads the namelist `text`; `message` is blank on success.
-  subroutine set_keys(handle, text, message)
+  !> After every key and table has been put, and again when some have changed.
+  subroutine configure_model(handle)
     integer(c_int64_t), intent(in) :: handle
-    character(len=*), intent(in) :: text
-    character(len=200), intent(out) :: message
-    type(model), pointer :: m
 
-    m => model_at(handle)
-    call read_settings(text, m%f%keys, message)
-    if (allocated(m%numerics)) call configure(m)
-  end subroutine set_keys
+    call configure(model_at(handle))
+  end subroutine configure_model
 
-  subroutine get_keys(handle, text)
+  subroutine allocate_model(handle, communicator, exhausted)
     integer(c_int64_t), intent(in) :: handle
-    character(len=8000), intent(out) :: text
-    type(model), pointer :: m
-
-    m => model_at(handle)
-    text = write_settings(m%f%keys)
-  end subroutine get_keys
-
-  !> Needs neither MPI nor an allocated model, but the tables "u", "v" and "thl".
-  subroutine first_step(handle, dt)
-    integer(c_int64_t), intent(in) :: handle
-    real(c_double), intent(out) :: dt
-    type(model), pointer :: m
-
-    m => model_at(handle)
-    dt = step_of_profiles(m%f%keys, m%f%tables)
-  end subroutine first_step
-
-  !> `names` are those of the n prognostic variables, with blanks between them.
-  subroutine allocate_model(handle, communicator, n, names, exhausted)
-    integer(c_int64_t), intent(in) :: handle
-    integer, intent(in) :: communicator, n
-    character(len=*), intent(in) :: names
+    integer, intent(in) :: communicator
     logical, intent(out) :: exhausted
     type(model), pointer :: m
 
     m => model_at(handle)
-    allocate (m%f%names(n))
-    read (names, *) m%f%names
     call create(m, communicator)
-    exhausted = m%f%memory%exhausted
+    exhausted = m%d%memory%exhausted
   end subroutine allocate_model
 
   subroutine prepare_model(handle)
@@ -109,17 +80,17 @@ contains
   !> From the tables that the report "state" gave.
   subroutine restore_model(handle)
     integer(c_int64_t), intent(in) :: handle
+    type(model), pointer :: m
 
-    call restore_small_state(model_at(handle))
+    m => model_at(handle)
+    call restore_small_state(m, m%d%given)
   end subroutine restore_model
 
   subroutine set_frame(handle, u, v)
     integer(c_int64_t), intent(in) :: handle
     real(c_double), intent(in) :: u, v
-    type(model), pointer :: m
 
-    m => model_at(handle)
-    call change_frame(m%f, [u, v])
+    call change_frame(model_at(handle), [u, v])
   end subroutine set_frame
 
   subroutine advance_model(handle, until, most, outcome)
@@ -187,7 +158,7 @@ contains
   subroutine result_name(handle, i, name, n)
     integer(c_int64_t), intent(in) :: handle
     integer, intent(in) :: i
-    character(len=32), intent(out) :: name
+    character(len=48), intent(out) :: name
     integer, intent(out) :: n
     type(model), pointer :: m
 

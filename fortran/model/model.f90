@@ -1,32 +1,39 @@
-!> One simulation: its flow, discretisation, closure and pressure solver, and how they are set up.
+!> One simulation: its domain, flow, equations and pressure solver, and how they are set up.
 module galiles_model
   use, intrinsic :: iso_c_binding, only: c_f_pointer, c_loc, c_null_ptr
+  use galiles_clock, only: clock
   use galiles_closure, only: closure
   use galiles_columns, only: column_solver, new_column_solver
   use galiles_constants, only: dp, i8
   use galiles_deardorff, only: deardorff
-  use galiles_dynamic, only: new_dynamic
-  use galiles_fields, only: aligned, field, new_field
-  use galiles_flow, only: first_scalar, flow, iw
-  use galiles_forcing, only: damping_rate
+  use galiles_domain, only: domain
+  use galiles_dynamic, only: dynamic
+  use galiles_eddies, only: new_eddies
+  use galiles_equations, only: all_processes, equations
+  use galiles_fields, only: aligned
+  use galiles_flow, only: flow
   use galiles_grid, only: new_grid
   use galiles_heinz, only: new_heinz
   use galiles_lagrangian, only: new_lagrangian
   use galiles_ledger, only: ledger
   use galiles_pencils, only: new_pencils
   use galiles_scheme, only: scheme
+  use galiles_settings, only: read_settings
   use galiles_smagorinsky, only: smagorinsky
   use galiles_spectral, only: new_spectral
   use galiles_staggered, only: new_staggered
+  use galiles_tendencies, only: new_tendencies
   use galiles_transform, only: new_transform
-  use galiles_walls, only: allocate_walls, configure_walls
+  use galiles_variables, only: first_scalar
   implicit none
   private
-  public :: new_handle, model_at, create, configure, release
+  public :: new_handle, model_at, configure, needs, create, release
 
   type, public :: model
+    type(domain) :: d
     type(flow) :: f
-    class(scheme), allocatable :: numerics
+    type(clock) :: now
+    type(equations) :: eq
     type(column_solver) :: solver
     type(ledger) :: results   !< what the driver last asked for
   end type model
@@ -49,152 +56,129 @@ contains
   end function model_at
 
   !> The list of schemes.
-  subroutine choose_scheme(f, numerics)
-    type(flow), intent(inout), target :: f
+  subroutine choose_scheme(d, numerics)
+    type(domain), intent(in) :: d
     class(scheme), allocatable, intent(out) :: numerics
 
-    select case (f%keys%numerics%scheme)
+    select case (d%keys%numerics%scheme)
     case ("spectral")
-      allocate (numerics, source=new_spectral(f))
+      allocate (numerics, source=new_spectral())
     case default
-      allocate (numerics, source=new_staggered(f))
+      allocate (numerics, source=new_staggered(d))
     end select
   end subroutine choose_scheme
 
   !> The list of closures.
-  subroutine choose_closure(f, numerics, chosen)
-    type(flow), intent(inout) :: f
-    class(scheme), intent(in) :: numerics
+  subroutine choose_closure(d, chosen)
+    type(domain), intent(in) :: d
     class(closure), pointer, intent(out) :: chosen
 
-    select case (f%keys%sgs%model)
+    select case (d%keys%sgs%model)
     case ("smagorinsky")
       allocate (smagorinsky :: chosen)
     case ("deardorff")
-      allocate (deardorff :: chosen)
+      allocate (chosen, source=deardorff(own_kh=.true.))
     case ("dynamic")
-      allocate (chosen, source=new_dynamic(f, numerics))
+      allocate (dynamic :: chosen)
     case ("lagrangian")
-      allocate (chosen, source=new_lagrangian(f, numerics))
+      allocate (chosen, source=new_lagrangian())
     case ("heinz")
-      allocate (chosen, source=new_heinz(f, numerics))
+      allocate (chosen, source=new_heinz())
     case default
       chosen => null()
     end select
   end subroutine choose_closure
 
-  !> Needs the keys, tables and names. If `f%memory` ends up exhausted, only `release` may follow.
+  !> Takes over the keys and tables in `m%d%given`: at the start, and when some have changed in
+  !> mid-run. It needs no MPI and allocates no field.
+  subroutine configure(m)
+    type(model), intent(inout) :: m
+
+    associate (d => m%d, f => m%f, eq => m%eq)
+      d%keys = read_settings(d%given)
+      if (.not. allocated(eq%numerics)) then
+        d%grid = new_grid(d%keys, d%given%get("faces"))
+        d%points%k1 = 0
+        call choose_scheme(d, eq%numerics)
+        call choose_closure(d, eq%numerics%model)
+        eq%processes = all_processes()
+      end if
+      call f%configure(d)
+      call eq%walls%configure(d, f)
+      call eq%processes%configure(d, f)
+      if (associated(eq%numerics%model)) call eq%numerics%model%configure(d, eq%walls%sides)
+      if (allocated(f%state)) call eq%numerics%mixing%configure(d)
+    end associate
+  end subroutine configure
+
+  !> What the driver must know to share the grid between ranks: the width of the halos and of the
+  !> pressure's band, and the number of 3-D arrays that `create` takes.
+  subroutine needs(m, results)
+    type(model), intent(in) :: m
+    type(ledger), intent(inout) :: results
+    integer :: arrays
+
+    associate (f => m%f, numerics => m%eq%numerics, spans => m%d%grid%spans)
+      ! Three for each variable; nu, thv, the pressure and the factors of its band.
+      arrays = 3*f%n + 2 + merge(1, 0, f%buoyant) + spans + m%eq%processes%arrays()
+      if (associated(numerics%model)) then
+        arrays = arrays + numerics%model%arrays + merge(1, 0, numerics%model%own_kh)
+      end if
+      if (m%d%keys%numerics%scheme == "spectral") then   ! each scalar's other representation
+        associate (scalars => f%variables(first_scalar:))
+          arrays = arrays + sum(merge(2, 1, scalars%on_grid), mask=.not. scalars%carried_apart)
+        end associate
+      end if
+      call results%put("halo", [real(numerics%halo, dp)])
+      call results%put("band", [real(2*spans - 1, dp)])
+      call results%put("arrays", [real(arrays, dp)])
+    end associate
+  end subroutine needs
+
+  !> After `configure`. If the memory ends up exhausted, only `release` may follow.
   subroutine create(m, communicator)
     type(model), intent(inout), target :: m
     integer, intent(in) :: communicator
-    class(closure), pointer :: chosen
+    logical :: own_kh
     integer :: stack
 
-    associate (f => m%f, keys => m%f%keys)
-      f%n = size(f%names)
-      f%ithl = place("thl")
-      f%iqt = place("qt")
-      f%ie = place("e")
-      f%itracer = place("tracer1")
-      f%grid = new_grid(keys, f%tables%get("faces"))
-      f%ranks = new_pencils(communicator, keys%parallel%ranks_y, keys%parallel%ranks_z, &
-        keys%grid%ny, keys%grid%nz)
+    associate (d => m%d, f => m%f, eq => m%eq, numerics => m%eq%numerics, g => m%d%grid)
+      allocate (d%ranks, d%memory, d%timer)
+      d%ranks = new_pencils(communicator, d%given%whole("parallel.ranks_y"), &
+        d%given%whole("parallel.ranks_z"), g%ny, g%nz)
       ! A transpose sends ranks_y - 1 messages, so as many levels together cost one message each.
-      stack = min(f%ranks%ranks_y, f%ranks%k1 - f%ranks%k0 + 1 + 2*f%grid%spans)
-      if (keys%numerics%scheme == "spectral") stack = 1
-      f%transform = new_transform(f%ranks, f%memory, keys%grid%nx, keys%grid%ny, stack)
-      call choose_scheme(f, m%numerics)
-      call choose_closure(f, m%numerics, chosen)
-      m%numerics%model => chosen
-      m%solver = new_column_solver(f%grid, f%ranks, f%memory, m%numerics%k2)
-      call allocate_fields(f)
-      call allocate_walls(f)
-      allocate (f%air%pressure(f%grid%nz), source=keys%physics%surface_pressure)
+      stack = min(d%ranks%ranks_y, d%ranks%k1 - d%ranks%k0 + 1 + 2*g%spans)
+      if (d%keys%numerics%scheme == "spectral") stack = 1
+      d%transform = new_transform(d%ranks, d%memory, g%nx, g%ny, stack)
+      call numerics%create(d, f)
+      call d%memory%take(d%spare, aligned(max(d%points%plane, 2*d%transform%modes)), 5)
+      own_kh = .false.
+      if (associated(numerics%model)) then
+        call numerics%model%create(d, numerics%cutoff)
+        own_kh = numerics%model%own_kh
+      end if
+      numerics%mixing = new_eddies(d, own_kh)
+      call numerics%mixing%configure(d)
+      m%solver = new_column_solver(g, d%ranks, d%memory, numerics%k2)
+      call f%allocate_fields(d)
+      eq%rates = new_tendencies(d, f)
+      call eq%walls%create(d, f)
+      call eq%processes%create(d, f)
     end associate
-    call configure(m)
-
-  contains
-
-    integer function place(name)
-      character(*), intent(in) :: name
-
-      do place = m%f%n, 1, -1
-        if (m%f%names(place) == name) return
-      end do
-    end function place
   end subroutine create
-
-  subroutine allocate_fields(f)
-    type(flow), intent(inout) :: f
-    integer :: i
-
-    allocate (f%state(f%n), f%rate(f%n), f%previous(f%n), f%gridded(f%n))
-    do i = 1, f%n
-      f%state(i) = variable()
-      f%rate(i) = variable()
-      f%previous(i) = variable()
-      f%gridded(i) = f%state(i)
-      if (i >= first_scalar .and. f%state(i)%shape%in_modes) then
-        f%gridded(i) = new_field(f%memory, f%points)
-      end if
-    end do
-    f%nu = new_field(f%memory, f%points)
-    f%kh = f%nu
-    if (f%ie > 0) f%kh = new_field(f%memory, f%points)
-    if (f%ithl > 0) f%thv = new_field(f%memory, f%points)
-    call f%memory%take(f%spare, aligned(max(f%points%plane, 2*f%transform%modes)), 5)
-    allocate (f%mean(f%grid%nz, 0:f%n), f%source(f%grid%nz, f%n), source=0.0_dp)
-
-  contains
-
-    type(field) function variable()
-      variable = new_field(f%memory, merge(f%points, f%prognostic, i == f%ie))
-      variable%on_faces = i == iw
-    end function variable
-  end subroutine allocate_fields
-
-  !> Whatever follows from the keys that may change in mid-run.
-  subroutine configure(m)
-    type(model), intent(inout) :: m
-    integer :: nz
-
-    associate (f => m%f, g => m%f%grid, physics => m%f%keys%physics, top => m%f%keys%top)
-      nz = g%nz
-      f%air%theta0 = physics%theta0
-      f%air%surface_pressure = physics%surface_pressure
-      f%air%smooth = physics%saturation == "smooth"
-      if (.not. allocated(f%molecular)) allocate (f%molecular(0:nz), f%molecular_face(nz + 1), &
-        f%eddy_factor(f%n), f%molecular_factor(f%n), f%damping(nz, 2))
-      f%molecular(:) = physics%viscosity + physics%dynamic_viscosity/g%rho(0:nz)
-      f%molecular_face(:) = physics%viscosity + physics%dynamic_viscosity/g%rho_face(1:nz + 1)
-      f%eddy_factor(:iw) = 1
-      f%eddy_factor(first_scalar:) = merge(1.0_dp, 1/f%keys%sgs%prandtl, f%ie > 0)
-      f%molecular_factor(:iw) = 1
-      f%molecular_factor(first_scalar:) = 1/physics%schmidt
-      if (f%ithl > 0) f%molecular_factor(f%ithl) = 1/physics%prandtl
-      if (f%ie > 0) then
-        f%eddy_factor(f%ie) = 2
-        f%molecular_factor(f%ie) = 1
-      end if
-      f%damping(:, 1) = damping_rate(g%z(1:nz), top%damping_above, g%z_face(nz + 1), &
-        top%damping_time)
-      f%damping(:, 2) = damping_rate(g%z_face(1:nz), top%damping_above, g%z_face(nz + 1), &
-        top%damping_time)
-      call configure_walls(f)
-      if (associated(m%numerics%model)) call m%numerics%model%configure(f)
-    end associate
-  end subroutine configure
 
   !> `with_mpi` is false once MPI has been finalised.
   subroutine release(m, with_mpi)
     type(model), intent(inout) :: m
     logical, intent(in) :: with_mpi
 
-    if (.not. allocated(m%numerics)) return
-    if (associated(m%numerics%model)) deallocate (m%numerics%model)
-    call m%numerics%release()
-    call m%f%transform%release()
-    call m%f%memory%release()
-    if (with_mpi) call m%f%ranks%release()
+    if (.not. allocated(m%eq%numerics)) return
+    if (associated(m%eq%numerics%model)) deallocate (m%eq%numerics%model)
+    if (.not. associated(m%d%ranks)) return
+    call m%eq%numerics%release()
+    call m%d%transform%release()
+    call m%d%memory%release()
+    if (with_mpi) call m%d%ranks%release()
+    deallocate (m%d%ranks, m%d%memory, m%d%timer)
   end subroutine release
 end module galiles_model

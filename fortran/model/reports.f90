@@ -1,38 +1,52 @@
 !> The named vectors that the driver can ask for.
 module galiles_reports
-  use galiles_access, only: list_stored
   use galiles_clouds, only: liquid_water_path
   use galiles_constants, only: dp
-  use galiles_equations, only: survey, sweep
   use galiles_fields, only: field
   use galiles_ledger, only: ledger, name_length
-  use galiles_model, only: model
-  use galiles_preparation, only: save_small_state
+  use galiles_model, only: model, needs
   use galiles_profiles, only: measure_profiles
   use galiles_projection, only: largest_divergence
+  use galiles_saving, only: list_stored, save_small_state
   use galiles_scheme, only: everything
-  use galiles_step_size, only: agree_on_limits, stable_step
-  use galiles_timers, only: part_names
+  use galiles_step_size, only: agree_on_limits, stable_step, step_of_profiles
+  use galiles_timers, only: part_names, stopwatch
   implicit none
   private
   public :: report
 
 contains
 
-  !> Replaces `m%results`. No report changes the course of the run.
+  !> Replaces `m%results`. No report changes the course of the run, or counts as its time.
   subroutine report(m, topic)
     type(model), intent(inout) :: m
     character(*), intent(in) :: topic
+    type(ledger) :: results
+    type(stopwatch) :: before
+
+    ! The first two need neither MPI nor an allocated model.
+    select case (topic)
+    case ("needs")
+      call needs(m, results)
+    case ("first_step")
+      call results%put("first_step", [step_of_profiles(m%d, m%f, m%eq)])
+    case default
+      before = m%d%timer
+      call report_on_run(m, topic, results)
+      m%d%timer = before
+    end select
+    m%results = results
+  end subroutine report
+
+  subroutine report_on_run(m, topic, results)
+    type(model), intent(inout) :: m
+    character(*), intent(in) :: topic
+    type(ledger), intent(inout) :: results
     character(name_length), allocatable :: names(:)
     type(field), allocatable :: arrays(:)
-    type(ledger) :: results
-    real(dp) :: seconds(size(part_names))
     integer :: i
 
-    associate (f => m%f)
-      seconds = f%timer%seconds
-      f%stage_time = f%time
-      f%limiting = topic == "tendencies"
+    associate (d => m%d, f => m%f, eq => m%eq, time => m%now%time)
       select case (topic)
       case ("state")
         call save_small_state(m, results)
@@ -42,26 +56,25 @@ contains
           call results%put(names(i), [merge(1.0_dp, 0.0_dp, arrays(i)%shape%in_modes)])
         end do
       case ("tendencies")
-        call survey(f, m%numerics)
-        call sweep(f, m%numerics, everything)
-        call agree_on_limits(f)
-        call results%put("stable_step", [stable_step(f%keys, f%grid, f%fastest)])
-        call results%put("crossing", [f%fastest%crossing])
+        call eq%survey(d, f, time, limiting=.true.)
+        call eq%sweep(d, f, everything)
+        call agree_on_limits(d, f, time, eq)
+        call results%put("stable_step", [stable_step(d, eq%fastest)])
+        call results%put("crossing", [eq%fastest%crossing])
       case ("divergence")
-        call results%put("divergence", [largest_divergence(f, m%numerics, m%solver)])
+        call results%put("divergence", [largest_divergence(d, eq%numerics, m%solver, f%state(:3))])
       case ("profiles", "budget")
-        call measure_profiles(f, m%numerics, m%solver, topic == "budget", results)
-      case ("lwp")
-        call results%put("lwp", liquid_water_path(f))
+        call measure_profiles(d, f, eq, m%solver, time, topic == "budget", results)
+      case ("maps")
+        if (f%moist) call results%put("lwp", liquid_water_path(d, f))
+        call eq%processes%map(d, f, results)
       case ("timers")
         do i = 1, size(part_names)
-          call results%put(part_names(i), seconds(i:i))
+          call results%put(part_names(i), d%timer%seconds(i:i))
         end do
       case default
-        call results%put("traffic", real([f%ranks%bytes, f%ranks%messages], dp))
+        call results%put("traffic", real([d%ranks%bytes, d%ranks%messages], dp))
       end select
-      f%timer%seconds = seconds
     end associate
-    m%results = results
-  end subroutine report
+  end subroutine report_on_run
 end module galiles_reports

@@ -4,18 +4,20 @@ module galiles_stepping
   use, intrinsic :: ieee_arithmetic, only: ieee_set_underflow_mode, ieee_support_underflow_control
   use, intrinsic :: ieee_exceptions, only: ieee_set_halting_mode, ieee_support_halting, ieee_usual
   use galiles_build, only: trap_exceptions
+  use galiles_clock, only: clock
   use galiles_constants, only: dp, i8, wp
-  use galiles_equations, only: survey, sweep
-  use galiles_flow, only: flow, iw
+  use galiles_domain, only: domain
   use galiles_halos, only: exchange
   use galiles_model, only: model
   use galiles_preparation, only: refresh_closure
   use galiles_projection, only: project
   use galiles_scheme, only: everything
   use galiles_step_size, only: agree_on_limits, divide_time, stable_step
+  use galiles_tendencies, only: rate_limits
   use galiles_thermodynamics, only: balance_pressure
-  use galiles_timers, only: in_halos, in_update
+  use galiles_timers, only: in_forcing, in_halos, in_update
   use galiles_update, only: new_update, update
+  use galiles_variables, only: iw
   implicit none
   private
   public :: advance
@@ -42,10 +44,10 @@ contains
     if (trap_exceptions .and. ieee_support_halting(ieee_usual(1))) then
       call ieee_set_halting_mode(ieee_usual, .true.)
     end if
-    call m%f%timer%start()
+    call m%d%timer%start()
     outcome = all_well
     do taken = 1, most
-      if (m%f%time >= until .or. outcome /= all_well) exit
+      if (m%now%time >= until .or. outcome /= all_well) exit
       call take_step(m, until, outcome)
     end do
   end subroutine advance
@@ -58,67 +60,73 @@ contains
     real(dp) :: next
     integer :: stage
 
-    associate (f => m%f, early => m%numerics%finishes_tiles)
-      do stage = 1, merge(3, 1, f%keys%numerics%integrator == "rk3")
-        f%limiting = stage == 1
-        f%stage_time = f%time + rk3_start(stage)*f%dt
-        call survey(f, m%numerics)
-        if (.not. early) call sweep(f, m%numerics, everything)
-        if (stage == 1) call choose_step(f, until, next, outcome)
+    associate (d => m%d, f => m%f, eq => m%eq, now => m%now, early => m%eq%numerics%finishes_tiles)
+      do stage = 1, merge(3, 1, d%keys%numerics%integrator == "rk3")
+        call eq%survey(d, f, now%time + rk3_start(stage)*now%dt, limiting=stage == 1)
+        if (.not. early) call eq%sweep(d, f, everything)
+        if (stage == 1) then
+          call agree_on_limits(d, f, now%time, eq)
+          call choose_step(d, eq%fastest, until, now, next, outcome)
+          if (outcome /= all_well) return
+        end if
+        change = new_update(d, f, now%dt*weights(d, now, stage))
+        if (early) call eq%sweep(d, f, everything, change)
+        call change%finish(d, f, eq%rates, outcome)
+        call d%timer%lap(in_update)
         if (outcome /= all_well) return
-        change = new_update(f, f%dt*weights(f, stage))
-        if (early) call sweep(f, m%numerics, everything, change)
-        call change%finish(f, outcome)
-        call f%timer%lap(in_update)
-        if (outcome /= all_well) return
-        call project(f, m%numerics, m%solver, f%state(:iw))
-        call exchange(f%ranks, f%state, f%grid%nz)
-        call f%timer%lap(in_halos)
+        call project(d, eq%numerics, m%solver, f%state(:iw))
+        call exchange(d%ranks, f%state, d%grid%nz)
+        call d%timer%lap(in_halos)
       end do
 
-      f%time = next
-      f%step = f%step + 1
-      f%offset = f%offset + f%dt*f%frame
-      f%history_dt = f%dt
-      f%closure_age = f%closure_age + f%dt
-      f%stepped = .true.
-      if (f%iqt > 0) call balance_pressure(f%air, f%grid%z_face(1:), f%mean(:, 0))
+      now%time = next
+      now%step = now%step + 1
+      now%offset = now%offset + now%dt*f%frame
+      now%history_dt = now%dt
+      now%closure_age = now%closure_age + now%dt
+      now%stepped = .true.
+      if (f%moist) call balance_pressure(f%air, d%grid%z_face(1:), f%mean(:, 0))
+      call eq%processes%after_step(d, f, now)
+      call d%timer%lap(in_forcing)
     end associate
     call refresh_closure(m, fresh=.false.)
   end subroutine take_step
 
-  subroutine choose_step(f, until, next, outcome)
-    type(flow), intent(inout) :: f
+  !> Sets the clock's dt and cfl. The step will end at the time `next`.
+  subroutine choose_step(d, fastest, until, now, next, outcome)
+    type(domain), intent(in) :: d
+    type(rate_limits), intent(in) :: fastest
     real(dp), intent(in) :: until
+    type(clock), intent(inout) :: now
     real(dp), intent(out) :: next
     integer, intent(out) :: outcome
     real(dp) :: longest
 
     outcome = all_well
-    call agree_on_limits(f)
-    associate (keys => f%keys%time)
+    associate (keys => d%keys%time)
       longest = keys%dt
       if (.not. keys%dt > 0) then
-        longest = stable_step(f%keys, f%grid, f%fastest)
-        if (longest < max(keys%dt_min, spacing(f%time))) outcome = step_too_short
+        longest = stable_step(d, fastest)
+        if (longest < max(keys%dt_min, spacing(now%time))) outcome = step_too_short
         if (keys%dt_max > 0) longest = min(longest, keys%dt_max)
       end if
-      call divide_time(f%time, until, longest, keys%dt > 0, f%dt, next)
+      call divide_time(now%time, until, longest, keys%dt > 0, now%dt, next)
     end associate
-    f%cfl = f%dt*f%fastest%crossing
+    now%cfl = now%dt*fastest%crossing
   end subroutine choose_step
 
   !> Of the present tendency and of the one before.
-  pure function weights(f, stage)
-    type(flow), intent(in) :: f
+  pure function weights(d, now, stage)
+    type(domain), intent(in) :: d
+    type(clock), intent(in) :: now
     integer, intent(in) :: stage
     real(dp) :: weights(2)
 
-    if (f%keys%numerics%integrator == "rk3") then
+    if (d%keys%numerics%integrator == "rk3") then
       weights = [rk3_now(stage), rk3_before(stage)]
     else
       weights = [1, 0]
-      if (f%history_dt > 0) weights = weights + [1, -1]*f%dt/(2*f%history_dt)
+      if (now%history_dt > 0) weights = weights + [1, -1]*now%dt/(2*now%history_dt)
     end if
   end function weights
 end module galiles_stepping

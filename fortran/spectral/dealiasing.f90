@@ -2,9 +2,9 @@
 !> plain grid behind a filter (Margairaz et al. 2018).
 module galiles_dealiasing
   use galiles_constants, only: dp, wp
+  use galiles_domain, only: domain
   use galiles_fields, only: aligned, multiply
   use galiles_filters, only: transfer_function
-  use galiles_flow, only: flow
   use galiles_padding, only: new_padding, padded_transform
   implicit none
   private
@@ -23,48 +23,48 @@ module galiles_dealiasing
 
 contains
 
-  type(dealiasing) function new_dealiasing(f) result(self)
-    type(flow), intent(inout), target :: f
+  type(dealiasing) function new_dealiasing(d) result(self)
+    type(domain), intent(in), target :: d
 
-    self%padded = f%keys%numerics%dealias == "three_halves"
+    self%padded = d%keys%numerics%dealias == "three_halves"
     if (self%padded) then
-      self%padding = new_padding(f%ranks, f%memory, f%transform)
+      self%padding = new_padding(d%ranks, d%memory, d%transform)
       self%points = self%padding%points
       return
     end if
-    self%points = f%transform%points
-    self%filter = transfer_function(f%transform, f%keys%numerics%dealias, 1.0_dp)
-    call f%memory%take(self%filtered, aligned(size(self%filter)), 1)
-    if (f%keys%numerics%dealias == "truncation") self%cutoff = 2/3.0_dp
+    self%points = d%transform%points
+    self%filter = transfer_function(d%transform, d%keys%numerics%dealias, 1.0_dp)
+    call d%memory%take(self%filtered, aligned(size(self%filter)), 1)
+    if (d%keys%numerics%dealias == "truncation") self%cutoff = 2/3.0_dp
     ! where exp(-36 k^36) is one half
-    if (f%keys%numerics%dealias == "smoothing") self%cutoff = (log(2.0_dp)/36)**(1/36.0_dp)
+    if (d%keys%numerics%dealias == "smoothing") self%cutoff = (log(2.0_dp)/36)**(1/36.0_dp)
   end function new_dealiasing
 
-  subroutine to_points(self, f, modes, points)
+  subroutine to_points(self, d, modes, points)
     class(dealiasing), intent(in) :: self
-    type(flow), intent(in) :: f
-    real(wp), intent(in) :: modes(2*f%transform%modes)
+    type(domain), intent(in) :: d
+    real(wp), intent(in) :: modes(2*d%transform%modes)
     real(wp), intent(out) :: points(self%points)
 
     if (self%padded) then
       call self%padding%inverse(modes, points)
     else
       call multiply(size(modes), self%filter, modes, self%filtered)
-      call f%transform%inverse(self%filtered, points)
+      call d%transform%inverse(self%filtered, points)
     end if
   end subroutine to_points
 
   !> modes = keep modes + the transform of `points`
-  subroutine to_modes(self, f, points, keep, modes)
+  subroutine to_modes(self, d, points, keep, modes)
     class(dealiasing), intent(in) :: self
-    type(flow), intent(in) :: f
+    type(domain), intent(in) :: d
     real(wp), intent(in) :: points(self%points), keep
-    real(wp), intent(inout) :: modes(2*f%transform%modes)
+    real(wp), intent(inout) :: modes(2*d%transform%modes)
 
     if (self%padded) then
       call self%padding%forward(points, keep, modes)
     else
-      call f%transform%forward(points, self%filtered)
+      call d%transform%forward(points, self%filtered)
       call add_filtered(self%filter, self%filtered)
     end if
 

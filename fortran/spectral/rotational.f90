@@ -5,11 +5,14 @@
 module galiles_rotational
   use galiles_constants, only: pi, wp
   use galiles_dealiasing, only: dealiasing, new_dealiasing
+  use galiles_domain, only: domain
   use galiles_fields, only: aligned, multiply
-  use galiles_flow, only: first_scalar, flow, iu, iv, iw
+  use galiles_flow, only: flow
   use galiles_modes, only: add_derivatives, derivatives, shear
   use galiles_scheme, only: crossing_rate
   use galiles_spectrum, only: spectrum
+  use galiles_tendencies, only: rate_limits
+  use galiles_variables, only: first_scalar, iu, iv, iw
   implicit none
   private
   public :: new_rotational
@@ -27,63 +30,67 @@ module galiles_rotational
 
 contains
 
-  type(rotational) function new_rotational(f) result(self)
-    type(flow), intent(inout), target :: f
+  type(rotational) function new_rotational(d, f) result(self)
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
 
-    self%products = new_dealiasing(f)
+    self%products = new_dealiasing(d)
     ! The extra cache lines keep the planes from competing for the same cache sets.
     associate (n => aligned(self%products%points) + 48)
-      call f%memory%take(self%values, n, 2*f%n)
-      call f%memory%take(self%vorticity, n, 3)
-      call f%memory%take(self%pending, n, 2)
+      call d%memory%take(self%values, n, 2*f%n)
+      call d%memory%take(self%vorticity, n, 3)
+      call d%memory%take(self%pending, n, 2)
     end associate
   end function new_rotational
 
-  subroutine add(self, f, s, k)
+  subroutine add(self, d, f, s, k, fastest)
     class(rotational), intent(in) :: self
-    type(flow), intent(inout) :: f
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
     type(spectrum), intent(in) :: s
     integer, intent(in) :: k
+    type(rate_limits), intent(inout) :: fastest
     real(wp) :: rdz
     integer :: i, n
 
     n = self%products%points
     do i = 1, f%n
-      if (i /= iw) call self%products%to_points(f, s%state(i)%v(:, k), self%values(:, at(i, k)))
+      if (i == iw .or. f%variables(i)%carried_apart) cycle
+      call self%products%to_points(d, s%state(i)%v(:, k), self%values(:, at(i, k)))
     end do
-    if (k < f%ranks%k0) return
+    if (k < d%ranks%k0) return
 
-    associate (u => s%state(iu), v => s%state(iv), w => s%state(iw), g => f%grid, &
+    associate (u => s%state(iu), v => s%state(iv), w => s%state(iw), g => d%grid, &
         modes => s%work(:, 1), omega => self%vorticity, lower => self%values(:, 2*iw))
-      call self%products%to_points(f, w%v(:, k), lower)
+      call self%products%to_points(d, w%v(:, k), lower)
       rdz = real(g%rho_face(k)/g%mass_face(k), wp)
       call shear(s%n, 1.0_wp, s%ky, w%v(:, k), -rdz, v%v(:, k), rdz, v%v(:, k - 1), modes)
-      call self%products%to_points(f, modes, omega(:, 1))
+      call self%products%to_points(d, modes, omega(:, 1))
       call shear(s%n, -1.0_wp, s%kx, w%v(:, k), rdz, u%v(:, k), -rdz, u%v(:, k - 1), modes)
-      call self%products%to_points(f, modes, omega(:, 2))
-      if (k <= f%ranks%k1) then
+      call self%products%to_points(d, modes, omega(:, 2))
+      if (k <= d%ranks%k1) then
         call derivatives(s%n, 1.0_wp, s%kx, v%v(:, k), -1.0_wp, s%ky, u%v(:, k), modes)
-        call self%products%to_points(f, modes, omega(:, 3))
-        if (f%limiting) call crossing_rate(n, g%level(k), real(pi, wp), &
-          self%values(:, at(iu, k)), self%values(:, at(iv, k)), lower, f%fastest%crossing)
+        call self%products%to_points(d, modes, omega(:, 3))
+        if (fastest%wanted) call crossing_rate(n, g%level(k), real(pi, wp), &
+          self%values(:, at(iu, k)), self%values(:, at(iv, k)), lower, fastest%crossing)
       end if
 
       call cross(n, real(g%mass_face(k)/(2*g%mass(k - 1)), wp), &
         real(g%mass_face(k)/(2*g%mass(k)), wp), self%values(:, at(iu, k - 1)), &
         self%values(:, at(iv, k - 1)), self%values(:, at(iu, k)), self%values(:, at(iv, k)), &
         lower, omega(:, 1), omega(:, 2), omega(:, 3), self%pending(:, 1), self%pending(:, 2))
-      if (k > f%ranks%k0) then
+      if (k > d%ranks%k0) then
         call gather(omega(:, 1), iu, k - 1)
         call gather(omega(:, 2), iv, k - 1)
       end if
-      if (k > 1 .and. k <= f%ranks%k1) call gather(omega(:, 3), iw, k)
-      if (k == g%nz .and. k == f%ranks%k1) then
+      if (k > 1 .and. k <= d%ranks%k1) call gather(omega(:, 3), iw, k)
+      if (k == g%nz .and. k == d%ranks%k1) then
         call gather(self%pending(:, 1), iu, k)
         call gather(self%pending(:, 2), iv, k)
       end if
     end associate
     do i = first_scalar, f%n
-      call carry_scalar(i)
+      if (.not. f%variables(i)%carried_apart) call carry_scalar(i)
     end do
 
   contains
@@ -98,7 +105,7 @@ contains
       real(wp), intent(in) :: points(n)
       integer, intent(in) :: variable, level
 
-      call self%products%to_modes(f, points, 1.0_wp, s%rate(variable)%v(:, level))
+      call self%products%to_modes(d, points, 1.0_wp, s%rate(variable)%v(:, level))
     end subroutine gather
 
     subroutine carry_scalar(variable)
@@ -109,14 +116,14 @@ contains
         if (k > 1) then
           call face_product(n, self%values(:, at(iw, 0)), self%values(:, at(variable, k - 1)), &
             here, flux)
-          call self%products%to_modes(f, flux, 0.0_wp, s%work(:, 1))
-          call s%add_vertical_flux(variable, k, f%grid%level(k - 1), f%grid%level(k), 1.0_wp, &
+          call self%products%to_modes(d, flux, 0.0_wp, s%work(:, 1))
+          call s%add_vertical_flux(variable, k, d%grid%level(k - 1), d%grid%level(k), 1.0_wp, &
             s%work(:, 1))
         end if
-        if (k > f%ranks%k1) return
+        if (k > d%ranks%k1) return
         do j = iu, iv
           call multiply(n, self%values(:, at(j, k)), here, flux)
-          call self%products%to_modes(f, flux, 0.0_wp, s%work(:, j))
+          call self%products%to_modes(d, flux, 0.0_wp, s%work(:, j))
         end do
       end associate
       call add_derivatives(s%n, -1.0_wp, s%kx, s%work(:, 1), s%ky, s%work(:, 2), &

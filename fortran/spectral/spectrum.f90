@@ -10,7 +10,7 @@ module galiles_spectrum
   type, public :: spectrum
     integer :: n                                 !< modes in a level
     real(wp), allocatable :: kx(:), ky(:)        !< rad/m
-    type(field), allocatable :: state(:), rate(:)   !< the flow's own arrays, but copies for e
+    type(field), allocatable :: state(:), rate(:)   !< copies for a variable kept on the grid
     real(wp), pointer, contiguous :: work(:, :) => null()   !< five levels of modes
   contains
     procedure :: add_vertical_flux

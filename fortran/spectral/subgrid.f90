@@ -5,12 +5,16 @@
 module galiles_subgrid
   use galiles_closure, only: closure, evaluate_closure
   use galiles_constants, only: wp
+  use galiles_domain, only: domain
+  use galiles_eddies, only: eddies
   use galiles_fields, only: aligned, field
-  use galiles_flow, only: first_scalar, flow, iu, iv, iw
+  use galiles_flow, only: flow
   use galiles_grid, only: level_metric
   use galiles_modes, only: add_derivatives, blend, derivative, derivatives, shear
-  use galiles_scheme, only: shear_weight
   use galiles_spectrum, only: spectrum
+  use galiles_tendencies, only: rate_limits, tendencies
+  use galiles_variables, only: first_scalar, iu, iv, iw
+  use galiles_wall, only: shear_weight, wall
   implicit none
   private
   public :: new_subgrid, strain_modes
@@ -29,25 +33,25 @@ module galiles_subgrid
 
 contains
 
-  type(subgrid) function new_subgrid(f) result(self)
-    type(flow), intent(inout) :: f
+  type(subgrid) function new_subgrid(d) result(self)
+    type(domain), intent(in) :: d
 
-    call f%memory%take(self%strain, f%points%plane + 48, 7)
-    call f%memory%take(self%work, f%points%plane + 48, 3)
-    call f%memory%take(self%normal, aligned(2*f%transform%modes), 1)
-    call f%memory%take(self%first_face, f%points%plane, 1)
+    call d%memory%take(self%strain, d%points%plane + 48, 7)
+    call d%memory%take(self%work, d%points%plane + 48, 3)
+    call d%memory%take(self%normal, aligned(2*d%transform%modes), 1)
+    call d%memory%take(self%first_face, d%points%plane, 1)
   end function new_subgrid
 
   !> `factor` times component c of the strain, at centre k or face k.
-  subroutine strain_modes(f, s, c, k, factor, modes)
-    type(flow), intent(in) :: f
+  subroutine strain_modes(d, s, c, k, factor, modes)
+    type(domain), intent(in) :: d
     type(spectrum), intent(in) :: s
     integer, intent(in) :: c, k
     real(wp), intent(in) :: factor
     real(wp), intent(out) :: modes(2*s%n)
 
     associate (u => s%state(iu), v => s%state(iv), w => s%state(iw), half => factor/2, &
-        third => -factor*f%grid%level(k)%dilation, rdz => factor/2*f%grid%level(k)%rdz_below)
+        third => -factor*d%grid%level(k)%dilation, rdz => factor/2*d%grid%level(k)%rdz_below)
       select case (c)
       case (xx)
         call shear(s%n, factor, s%kx, u%v(:, k), third, w%v(:, k), third, w%v(:, k + 1), modes)
@@ -63,38 +67,46 @@ contains
     end associate
   end subroutine strain_modes
 
-  subroutine add(self, f, s, model, k)
+  subroutine add(self, d, f, walls, s, model, k, mixing, rates, fastest)
     class(subgrid), intent(in) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
+    type(wall), intent(in) :: walls(2)
     type(spectrum), intent(in) :: s
     class(closure), intent(in), pointer :: model
     integer, intent(in) :: k
+    type(eddies), intent(inout) :: mixing
+    type(tendencies), intent(inout) :: rates
+    type(rate_limits), intent(inout) :: fastest
     logical :: own, inner_face, beside_law
     integer :: n, i
 
-    n = f%transform%points
-    own = k >= f%ranks%k0 .and. k <= f%ranks%k1
-    inner_face = k >= max(f%ranks%k0, 2)
+    n = d%transform%points
+    own = k >= d%ranks%k0 .and. k <= d%ranks%k1
+    inner_face = k >= max(d%ranks%k0, 2)
     if (associated(model)) call find_strain()
-    call evaluate_closure(model, f, f%points%whole(k), self%work(:, 1), self%work(:, 2:3))
+    call evaluate_closure(model, d, f, walls, d%points%whole(k), self%work(:, 1), &
+      self%work(:, 2:3), mixing, rates, fastest)
     beside_law = .false.
-    if (associated(model)) beside_law = k <= 2 .and. model%face_length2 > 0 .and. f%walls(1)%mine
+    if (associated(model)) beside_law = k <= 2 .and. model%face_length2 > 0 .and. walls(1)%mine
     if (beside_law) call find_first_face(self%first_face(:n, 1), self%work(:n, 2))
-    if (.not. (associated(model) .or. f%molecular(k) > 0)) return
+    if (.not. (associated(model) .or. mixing%molecular(k) > 0)) return
 
     do i = xx, yz
-      if (merge(inner_face, own .or. (i /= xy .and. k < f%ranks%k0), i >= xz)) then
+      if (merge(inner_face, own .or. (i /= xy .and. k < d%ranks%k0), i >= xz)) then
         call stress(i, s%work(:, i))
       else
         s%work(:, i) = 0
       end if
     end do
-    call add_stress(s%n, f%grid%level(k - 1)%above, f%grid%level(k), s%kx, s%ky, s%work(:, xx), &
+    call add_stress(s%n, d%grid%level(k - 1)%above, d%grid%level(k), s%kx, s%ky, s%work(:, xx), &
       s%work(:, yy), s%work(:, xy), s%work(:, xz), s%work(:, yz), self%normal, &
       s%rate(iu)%v(:, k - 1), s%rate(iv)%v(:, k - 1), s%rate(iu)%v(:, k), s%rate(iv)%v(:, k), &
       s%rate(iw)%v(:, k))
     do i = first_scalar, f%n
-      call diffuse_scalar(i, f%diffusivity(i), real(f%eddy_factor(i), wp))
+      if (f%variables(i)%carried_apart) cycle
+      call diffuse_scalar(i, mixing%diffusivity(f%variables(i)), &
+        real(f%variables(i)%eddy_factor, wp))
     end do
 
   contains
@@ -110,12 +122,12 @@ contains
       integer :: c, level
 
       do c = xx, yz
-        do level = merge(k, k + 1, c < xz .or. k <= max(f%ranks%k0 - 1, 1)), merge(k, k + 1, c < xz)
-          call strain_modes(f, s, c, level, 1.0_wp, s%work(:, 1))
-          call f%transform%inverse(s%work(:, 1), self%strain(:, at(c, level)))
+        do level = merge(k, k + 1, c < xz .or. k <= max(d%ranks%k0 - 1, 1)), merge(k, k + 1, c < xz)
+          call strain_modes(d, s, c, level, 1.0_wp, s%work(:, 1))
+          call d%transform%inverse(s%work(:, 1), self%strain(:, at(c, level)))
         end do
       end do
-      call strain_squared(n, size(self%strain, 1), shear_weight(f, k), self%strain, self%work(:, 1))
+      call strain_squared(n, size(self%strain, 1), shear_weight(walls, k), self%strain, self%work(:, 1))
     end subroutine find_strain
 
     !> The first level's viscosity follows the wall law and is blind to the shear above it, so the
@@ -128,7 +140,7 @@ contains
       associate (q => self%strain)
         if (k == 1) nu = 0
         nu = nu + 2*(q(:n, xx)**2 + q(:n, yy)**2 + q(:n, xx)*q(:n, yy) + q(:n, xy)**2) &
-          - n2/real(2*f%keys%sgs%prandtl, wp)
+          - n2/real(2*d%keys%sgs%prandtl, wp)
         if (k == 2) nu = real(model%face_length2, wp) &
           *sqrt(max(nu + 4*(q(:n, xz)**2 + q(:n, yz)**2), 0.0_wp))
       end associate
@@ -142,16 +154,16 @@ contains
       integer :: low
 
       low = merge(k, k - 1, c < xz)
-      molecular = real(2*merge(f%molecular(k), f%molecular_face(k), c < xz), wp)
+      molecular = real(2*merge(mixing%molecular(k), mixing%molecular_face(k), c < xz), wp)
       if (.not. associated(model)) then
-        call strain_modes(f, s, c, k, molecular, modes)
+        call strain_modes(d, s, c, k, molecular, modes)
         return
       end if
       if (beside_law .and. c >= xz) then
         call weigh(n, 1.0_wp, 0.0_wp, molecular, self%first_face, self%first_face, &
           self%strain(:, c), self%work(:, 1))
       else
-        call weigh(n, 1.0_wp, -huge(molecular), molecular, f%nu%v(:, low), f%nu%v(:, k), &
+        call weigh(n, 1.0_wp, -huge(molecular), molecular, mixing%nu%v(:, low), mixing%nu%v(:, k), &
           self%strain(:, at(c, k)), self%work(:, 1))
       end if
       call to_modes(self%work(:, 1), modes)
@@ -165,13 +177,13 @@ contains
       integer :: j
 
       if (own) then
-        molecular = real(f%molecular_factor(i)*f%molecular(k), wp)
+        molecular = real(f%variables(i)%molecular_factor*mixing%molecular(k), wp)
         associate (factor => merge(1.0_wp, molecular, associated(model)), q => s%state(i))
           call derivative(s%n, factor, s%kx, q%v(:, k), s%work(:, 1))
           call derivative(s%n, factor, s%ky, q%v(:, k), s%work(:, 2))
         end associate
         do j = 1, merge(2, 0, associated(model))
-          call f%transform%inverse(s%work(:, j), self%work(:, 2))
+          call d%transform%inverse(s%work(:, j), self%work(:, 2))
           call weigh(n, eddy/2, 0.0_wp, molecular, kh%v(:, k), kh%v(:, k), self%work(:, 2), &
             self%work(:, 1))
           call to_modes(self%work(:, 1), s%work(:, j))
@@ -179,8 +191,8 @@ contains
         call add_derivatives(s%n, 1.0_wp, s%kx, s%work(:, 1), s%ky, s%work(:, 2), s%rate(i)%v(:, k))
       end if
       if (.not. inner_face) return
-      molecular = real(f%molecular_factor(i)*f%molecular_face(k), wp)
-      rdz = f%grid%level(k)%rdz_below
+      molecular = real(f%variables(i)%molecular_factor*mixing%molecular_face(k), wp)
+      rdz = d%grid%level(k)%rdz_below
       if (associated(model)) then
         call blend(n, 1.0_wp, f%gridded(i)%v(:, k), -1.0_wp, f%gridded(i)%v(:, k - 1), &
           self%work(:, 2))
@@ -191,15 +203,15 @@ contains
         call blend(2*s%n, molecular, s%state(i)%v(:, k), -molecular, s%state(i)%v(:, k - 1), &
           s%work(:, 1))
       end if
-      call s%add_vertical_flux(i, k, f%grid%level(k - 1), f%grid%level(k), -rdz, s%work(:, 1))
+      call s%add_vertical_flux(i, k, d%grid%level(k - 1), d%grid%level(k), -rdz, s%work(:, 1))
     end subroutine diffuse_scalar
 
     subroutine to_modes(points, modes)
       real(wp), intent(in) :: points(n)
       real(wp), intent(out) :: modes(2*s%n)
 
-      call f%transform%forward(points, modes)
-      call f%transform%drop_nyquist(modes)
+      call d%transform%forward(points, modes)
+      call d%transform%drop_nyquist(modes)
     end subroutine to_modes
   end subroutine add
 

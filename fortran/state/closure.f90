@@ -1,120 +1,120 @@
 !> What a closure provides, and the step from strain and scalars to its viscosity.
 module galiles_closure
   use galiles_constants, only: dp, wp
+  use galiles_domain, only: domain
+  use galiles_eddies, only: eddies
   use galiles_fields, only: field, largest_magnitude, row_max, tile
   use galiles_flow, only: flow
   use galiles_grid, only: stiffness
   use galiles_ledger, only: name_length
-  use galiles_thermodynamics, only: dry_buoyancy, moist_buoyancy
+  use galiles_tendencies, only: rate_limits, tendencies
+  use galiles_wall, only: wall
   implicit none
   private
-  public :: evaluate_closure, stratification
+  public :: evaluate_closure
 
   type, abstract, public :: closure
+    integer :: arrays = 0                  !< how many 3-D arrays `create` takes
+    logical :: own_kh = .false.            !< it fills kh as well as nu
     real(dp), allocatable :: length2(:)    !< squared mixing length by level, where it has one
     real(dp) :: face_length2 = 0           !< the same on the first face above a wall law
     type(field), allocatable :: memory(:)  !< what a checkpoint must hold
     character(name_length), allocatable :: memory_names(:)
   contains
     procedure(viscosity_of), deferred :: viscosity
-    procedure :: configure, coefficient
+    procedure :: create, configure, coefficient
   end type closure
 
   abstract interface
-    !> Fills `f%nu` on a tile from |S|^2 = 2 Sij Sij and N^2. A closure with a prognostic e also
-    !> fills `f%kh`, and starts the tendency of e.
-    subroutine viscosity_of(self, f, t, strain2, n2)
-      import :: closure, flow, tile, wp
+    !> Fills `mixing%nu` on a tile from |S|^2 = 2 Sij Sij and N^2. A closure with a variable of
+    !> its own also starts that variable's tendency.
+    subroutine viscosity_of(self, d, f, t, strain2, n2, mixing, rates)
+      import :: closure, domain, eddies, flow, tendencies, tile, wp
       implicit none
       class(closure), intent(in) :: self
+      type(domain), intent(in) :: d
       type(flow), intent(in) :: f
       type(tile), intent(in) :: t
       real(wp), intent(in) :: strain2(t%first:t%last), n2(t%first:t%last)
+      type(eddies), intent(inout) :: mixing
+      type(tendencies), intent(inout) :: rates
     end subroutine viscosity_of
   end interface
 
 contains
 
-  !> Called at the start and whenever the settings change.
-  subroutine configure(self, f)
+  !> Allocates. `cutoff` is the fraction of the Nyquist wavenumber that the scheme advects.
+  subroutine create(self, d, cutoff)
     class(closure), intent(inout) :: self
-    type(flow), intent(in) :: f
+    type(domain), intent(in) :: d
+    real(dp), intent(in) :: cutoff
+  end subroutine create
 
-    if (.not. allocated(self%length2)) allocate (self%length2(f%grid%nz), source=0.0_dp)
+  !> Called at the start and whenever the settings change.
+  subroutine configure(self, d, walls)
+    class(closure), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(wall), intent(in) :: walls(2)
+
+    if (.not. allocated(self%length2)) allocate (self%length2(d%grid%nz), source=0.0_dp)
   end subroutine configure
 
   !> The closure's dimensionless coefficient on level k, for output.
-  subroutine coefficient(self, f, k, level)
+  subroutine coefficient(self, d, f, mixing, k, level)
     class(closure), intent(in) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
+    type(eddies), intent(in) :: mixing
     integer, intent(in) :: k
-    real(wp), intent(out) :: level(f%points%plane)
+    real(wp), intent(out) :: level(d%points%plane)
 
-    level = real(self%length2(k)/f%grid%delta(k)**2, wp)
+    level = real(self%length2(k)/d%grid%delta(k)**2, wp)
   end subroutine coefficient
-
-  !> thv and ql on a tile, and N^2 from the difference between levels `low` and `high`.
-  subroutine stratification(f, t, low, high, thv, ql, n2)
-    type(flow), intent(in) :: f
-    type(tile), intent(in) :: t
-    integer, intent(in) :: low, high
-    real(wp), intent(out) :: thv(t%first:t%last), ql(t%first:t%last), n2(t%first:t%last)
-    real(dp) :: rdz
-
-    rdz = 0
-    if (high > low) rdz = 1/(f%grid%z(high) - f%grid%z(low))
-    associate (a => t%first, b => t%last, k => t%k, thl => f%gridded(f%ithl))
-      if (f%iqt == 0) then
-        call dry_buoyancy(f%air, b - a + 1, rdz, thl%v(a:b, low), thl%v(a:b, k), &
-          thl%v(a:b, high), thv, n2)
-      else
-        associate (qt => f%gridded(f%iqt))
-          call moist_buoyancy(f%air, k, b - a + 1, rdz, thl%v(a:b, low), thl%v(a:b, k), &
-            thl%v(a:b, high), qt%v(a:b, low), qt%v(a:b, k), qt%v(a:b, high), thv, ql, n2)
-        end associate
-      end if
-    end associate
-  end subroutine stratification
 
   !> Fills thv, nu and kh on a tile, and notes the limits that they put on the step.
   !> `strain2` comes without the shear at a wall; `work` is scratch.
-  subroutine evaluate_closure(model, f, t, strain2, work)
+  subroutine evaluate_closure(model, d, f, walls, t, strain2, work, mixing, rates, fastest)
     class(closure), intent(in), pointer :: model
+    type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
+    type(wall), intent(in) :: walls(2)
     type(tile), intent(in) :: t
     real(wp), intent(inout) :: strain2(t%first:t%last), work(t%first:t%last, 2)
+    type(eddies), intent(inout) :: mixing
+    type(tendencies), intent(inout) :: rates
+    type(rate_limits), intent(inout) :: fastest
     real(dp) :: largest
     integer :: side
 
-    associate (a => t%first, b => t%last, k => t%k)
-      if (f%ithl > 0) then
-        call stratification(f, t, max(k - 1, 1), min(k + 1, f%grid%nz), f%thv%v(a:b, k), &
-          work(:, 2), work(:, 1))
-        if (f%limiting) f%fastest%buoyancy_squared = max(f%fastest%buoyancy_squared, &
-          real(largest_magnitude(b - a + 1, work(:, 1)), dp))
+    associate (a => t%first, b => t%last, k => t%k, n2 => work(:, 1), ql => work(:, 2))
+      if (f%buoyant) then
+        call f%stratification(d, t, max(k - 1, 1), min(k + 1, d%grid%nz), f%thv%v(a:b, k), ql, n2)
+        if (fastest%wanted) fastest%buoyancy_squared = max(fastest%buoyancy_squared, &
+          real(largest_magnitude(b - a + 1, n2), dp))
       else
-        work(:, 1) = 0
+        n2 = 0
       end if
 
       largest = 0
       if (associated(model)) then
         do side = 1, 2
-          associate (w => f%walls(side))
+          associate (w => walls(side))
             if (w%has_stress .and. w%k == k) strain2 = strain2 + merge(1.0_wp, 0.5_wp, w%has_law) &
               *(w%shear(1)%v(a:b, 1)**2 + w%shear(2)%v(a:b, 1)**2)
           end associate
         end do
-        call model%viscosity(f, t, strain2, work(:, 1))
-        if (f%limiting) then
+        call model%viscosity(d, f, t, strain2, n2, mixing, rates)
+        if (fastest%wanted) then
           ! Twice nu, since the stress of a strain-dependent viscosity is that much stiffer.
-          largest = row_max(t, f%nu%v(:, k))*max(2.0_dp, maxval(f%eddy_factor))
-          if (f%ie > 0) largest = max(largest, real(row_max(t, f%kh%v(:, k)), dp))
+          largest = row_max(t, mixing%nu%v(:, k))*max(2.0_dp, maxval(f%variables%eddy_factor))
+          if (mixing%own_kh) largest = max(largest, real(row_max(t, mixing%kh%v(:, k)), dp))
         end if
       else
-        f%nu%v(a:b, k) = 0
+        mixing%nu%v(a:b, k) = 0
       end if
-      largest = largest + f%molecular(k)*maxval(f%molecular_factor)
-      f%fastest%diffusion = max(f%fastest%diffusion, largest*stiffness(f%grid%level(k), f%sx == 0))
+      largest = largest + mixing%molecular(k)*maxval(f%variables%molecular_factor)
+      fastest%diffusion = max(fastest%diffusion, &
+        largest*stiffness(d%grid%level(k), d%prognostic%in_modes))
     end associate
   end subroutine evaluate_closure
 end module galiles_closure

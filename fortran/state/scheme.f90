@@ -2,34 +2,41 @@
 module galiles_scheme
   use galiles_closure, only: closure
   use galiles_constants, only: dp, wp
+  use galiles_domain, only: domain
+  use galiles_eddies, only: eddies
   use galiles_fields, only: field, tile
   use galiles_flow, only: flow
   use galiles_grid, only: level_metric
+  use galiles_tendencies, only: rate_limits, tendencies
+  use galiles_wall, only: wall
   implicit none
   private
-  public :: shear_weight, crossing_rate
+  public :: crossing_rate
 
-  !> Which processes a sweep adds; the statistics take them one at a time. `sources` starts the
-  !> tendencies afresh.
-  type, public :: processes
+  !> Which terms a sweep adds; the statistics take them one at a time. `sources` starts the
+  !> tendencies afresh, and `forces` stands for the list of processes.
+  type, public :: terms
     logical :: sources = .false., advection = .false., mixing = .false., forces = .false.
-  end type processes
-  type(processes), parameter, public :: everything = processes(.true., .true., .true., .true.)
+  end type terms
+  type(terms), parameter, public :: everything = terms(.true., .true., .true., .true.)
 
   type, abstract, public :: scheme
+    integer :: halo = 0                    !< the levels beyond a rank's own that it needs
     class(closure), pointer :: model => null()
+    type(eddies) :: mixing                 !< what the closure finds
     type(tile), allocatable :: tiles(:)    !< the order of a sweep, which may pass own levels
     real(dp), allocatable :: k2(:)         !< -d2/dx2 - d2/dy2 of each mode, 1/m2
     real(dp) :: cutoff = 1                 !< the fraction of the Nyquist wavenumber it advects
     !> The survey finds all limits of the step, and a tile is complete once the sweep has passed it.
     logical :: finishes_tiles = .false.
   contains
+    !> Chooses the domain's layouts, and allocates.
+    procedure(create_of), deferred :: create
     !> Before a sweep: plane means, and whatever needs all ranks.
-    procedure(whole_flow), deferred :: survey
+    procedure(survey_of), deferred :: survey
     !> The uniform sources, advection, and subgrid and viscous mixing. After the mixing, nu, kh
-    !> and thv hold on the tile.
+    !> and thv hold on the tile. A variable that is carried apart is left out.
     procedure(transport_of), deferred :: transport
-    procedure(one_tile), deferred :: buoyancy
     procedure(divergence_of), deferred :: divergence
     procedure(subtract_gradient_of), deferred :: subtract_gradient
     procedure(centred_of), deferred :: centred
@@ -37,55 +44,65 @@ module galiles_scheme
   end type scheme
 
   abstract interface
-    subroutine whole_flow(self, f)
-      import :: flow, scheme
+    subroutine create_of(self, d, f)
+      import :: domain, flow, scheme
       implicit none
       class(scheme), intent(inout) :: self
-      type(flow), intent(inout) :: f
-    end subroutine whole_flow
+      type(domain), intent(inout) :: d
+      type(flow), intent(in) :: f
+    end subroutine create_of
 
-    subroutine transport_of(self, f, t, wanted)
-      import :: flow, processes, scheme, tile
+    subroutine survey_of(self, d, f, walls, rates, fastest)
+      import :: domain, flow, rate_limits, scheme, tendencies, wall
       implicit none
       class(scheme), intent(inout) :: self
+      type(domain), intent(in) :: d
       type(flow), intent(inout) :: f
+      type(wall), intent(in) :: walls(2)
+      type(tendencies), intent(inout) :: rates
+      type(rate_limits), intent(inout) :: fastest
+    end subroutine survey_of
+
+    subroutine transport_of(self, d, f, walls, t, wanted, rates, fastest)
+      import :: domain, flow, rate_limits, scheme, tendencies, terms, tile, wall
+      implicit none
+      class(scheme), intent(inout) :: self
+      type(domain), intent(in) :: d
+      type(flow), intent(inout) :: f
+      type(wall), intent(in) :: walls(2)
       type(tile), intent(in) :: t
-      type(processes), intent(in) :: wanted
+      type(terms), intent(in) :: wanted
+      type(tendencies), intent(inout) :: rates
+      type(rate_limits), intent(inout) :: fastest
     end subroutine transport_of
 
-    subroutine one_tile(self, f, t)
-      import :: flow, scheme, tile
-      implicit none
-      class(scheme), intent(inout) :: self
-      type(flow), intent(inout) :: f
-      type(tile), intent(in) :: t
-    end subroutine one_tile
-
     !> The modes of div(rho v)/rho on the own levels. Needs `grid%spans` halo points of v.
-    subroutine divergence_of(self, f, vector, modes)
-      import :: field, flow, scheme
+    subroutine divergence_of(self, d, vector, modes)
+      import :: domain, field, scheme
       implicit none
       class(scheme), intent(inout) :: self
-      type(flow), intent(in) :: f
+      type(domain), intent(in) :: d
       type(field), intent(in) :: vector(3), modes
     end subroutine divergence_of
 
     !> v = v - grad p, for p given as modes with `grid%spans` halo levels; leaves v wrapped.
-    subroutine subtract_gradient_of(self, f, pressure, vector)
-      import :: field, flow, scheme
+    subroutine subtract_gradient_of(self, d, pressure, vector)
+      import :: domain, field, scheme
       implicit none
       class(scheme), intent(inout) :: self
-      type(flow), intent(inout) :: f
+      type(domain), intent(in) :: d
       type(field), intent(in) :: pressure, vector(3)
     end subroutine subtract_gradient_of
 
     !> Velocity and deviatoric strain (11, 22, 33, 12, 13, 23) at the centres of level k,
     !> without the shear at a wall.
-    subroutine centred_of(self, f, k, velocity, strain)
-      import :: flow, scheme, wp
+    subroutine centred_of(self, d, f, walls, k, velocity, strain)
+      import :: domain, flow, scheme, wall, wp
       implicit none
       class(scheme), intent(inout) :: self
+      type(domain), intent(in) :: d
       type(flow), intent(in) :: f
+      type(wall), intent(in) :: walls(2)
       integer, intent(in) :: k
       real(wp), intent(out), contiguous :: velocity(:, :), strain(:, :)
     end subroutine centred_of
@@ -94,9 +111,11 @@ module galiles_scheme
 contains
 
   !> After a sweep.
-  subroutine complete(self, f)
+  subroutine complete(self, d, f, rates)
     class(scheme), intent(inout) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
+    type(tendencies), intent(inout) :: rates
   end subroutine complete
 
   subroutine release(self)
@@ -119,12 +138,4 @@ contains
     end do
     fastest = max(fastest, real(largest, dp))
   end subroutine crossing_rate
-
-  !> 0 where a wall law replaces the differences in the vertical shear of level k, else 1.
-  pure real(wp) function shear_weight(f, k)
-    type(flow), intent(in) :: f
-    integer, intent(in) :: k
-
-    shear_weight = merge(0, 1, k == 1 .and. f%walls(1)%has_law)
-  end function shear_weight
 end module galiles_scheme

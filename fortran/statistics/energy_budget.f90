@@ -2,13 +2,16 @@
 module galiles_energy_budget
   use galiles_columns, only: column_solver
   use galiles_constants, only: dp, gravity
-  use galiles_equations, only: sweep
-  use galiles_flow, only: flow, iu, iv, iw
+  use galiles_domain, only: domain
+  use galiles_equations, only: equations
+  use galiles_flow, only: flow
   use galiles_halos, only: wrap_level
   use galiles_ledger, only: ledger
   use galiles_moments, only: centred_sum, face_moments
   use galiles_projection, only: project
-  use galiles_scheme, only: processes, scheme
+  use galiles_scheme, only: terms
+  use galiles_tendencies, only: tendencies
+  use galiles_variables, only: iu, iv, iw
   implicit none
   private
   public :: work_of_tendencies, measure_budget
@@ -16,35 +19,38 @@ module galiles_energy_budget
 contains
 
   !> <u_i' du_i/dt> at the centres.
-  function work_of_tendencies(f) result(work)
+  function work_of_tendencies(d, f, rates) result(work)
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
-    real(dp) :: work(f%grid%nz), terms(f%grid%nz + 1, iw)
+    type(tendencies), intent(in) :: rates
+    real(dp) :: work(d%grid%nz), parts(d%grid%nz + 1, iw)
     integer :: i, k
 
-    terms = 0
+    parts = 0
     do i = iu, iw
-      do k = f%ranks%k0, f%ranks%k1
-        terms(k, i) = f%level_covariance(f%state(i), f%mean(k, i), f%rate(i), 0.0_dp, k)
+      do k = d%ranks%k0, d%ranks%k1
+        parts(k, i) = d%level_covariance(f%state(i), f%mean(k, i), rates%of(i), 0.0_dp, k)
       end do
     end do
-    call f%ranks%add_up(size(terms), terms)
-    work = centred_sum(terms)
+    call d%ranks%add_up(size(parts), parts)
+    work = centred_sum(parts)
   end function work_of_tendencies
 
   !> The tendencies hold advection and mixing, and `results` the other profiles.
-  subroutine measure_budget(f, numerics, solver, advection, mixing, faces, results)
+  subroutine measure_budget(d, f, eq, solver, advection, mixing, faces, results)
+    type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
-    class(scheme), intent(inout) :: numerics
+    type(equations), intent(inout) :: eq
     type(column_solver), intent(inout) :: solver
     real(dp), intent(in) :: advection(:), mixing(:)
     type(face_moments), intent(in) :: faces
     type(ledger), intent(inout) :: results
-    real(dp), dimension(f%grid%nz) :: shear, buoyancy, damping, transport, pressure
-    real(dp) :: on_faces(f%grid%nz + 1), terms(f%grid%nz + 1, iw)
+    real(dp), dimension(d%grid%nz) :: shear, buoyancy, damping, transport, pressure
+    real(dp) :: on_faces(d%grid%nz + 1)
     integer :: i, k, nz
 
-    nz = f%grid%nz
-    associate (rho_face => f%grid%rho_face(1:nz + 1), mass => f%grid%mass(1:nz))
+    nz = d%grid%nz
+    associate (rho_face => d%grid%rho_face(1:nz + 1), mass => d%grid%mass(1:nz))
       on_faces = rho_face*(results%get("uw_resolved")*jumps(iu) &
         + results%get("vw_resolved")*jumps(iv))
       shear = -(on_faces(:nz) + on_faces(2:))/(2*mass)
@@ -52,30 +58,27 @@ contains
       transport = (on_faces(:nz) - on_faces(2:))/mass
     end associate
     buoyancy = gravity/f%air%theta0*(faces%wthv(:nz) + faces%wthv(2:))/2
-    terms = 0
-    terms(:nz, iu) = f%damping(:, 1)*results%get("uu")
-    terms(:nz, iv) = f%damping(:, 1)*results%get("vv")
-    terms(:, iw) = [f%damping(:, 2), 0.0_dp]*results%get("ww")
-    damping = -centred_sum(terms)
+    damping = 0
+    if (results%has("tke_damping")) damping = results%get("tke_damping")
 
-    call sweep(f, numerics, processes(forces=.true.))
-    do k = f%ranks%k0, f%ranks%k1
+    call eq%sweep(d, f, terms(forces=.true.))
+    do k = d%ranks%k0, d%ranks%k1
       do i = iu, iw
-        call wrap_level(f%ranks, f%prognostic, f%rate(i)%v(:, k))
+        call wrap_level(d%ranks, d%prognostic, eq%rates%of(i)%v(:, k))
       end do
     end do
-    call project(f, numerics, solver, f%rate(:iw))
-    pressure = work_of_tendencies(f) - advection - mixing - buoyancy - damping
+    call project(d, eq%numerics, solver, eq%rates%of(:iw))
+    pressure = work_of_tendencies(d, f, eq%rates) - advection - mixing - buoyancy - damping
 
     ! The rotational form leaves the gradient of kinetic energy to the pressure. What upwinding
     ! dissipates belongs to no term, and so to the residual.
-    if (f%prognostic%in_modes) then
+    if (d%prognostic%in_modes) then
       pressure = pressure + advection - shear - transport
-    else if (f%keys%numerics%scheme /= "upwind5") then
+    else if (index(d%keys%numerics%scheme, "central") == 1) then
       transport = advection - shear
     end if
     call results%put("tke_shear", shear)
-    if (f%ithl > 0) call results%put("tke_buoyancy", buoyancy)
+    if (f%buoyant) call results%put("tke_buoyancy", buoyancy)
     call results%put("tke_transport", transport)
     call results%put("tke_pressure", pressure)
     call results%put("tke_dissipation", mixing)

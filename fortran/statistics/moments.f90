@@ -1,10 +1,12 @@
 !> Plane means of products on the faces. All need a survey and a sweep of the mixing.
 module galiles_moments
-  use galiles_closure, only: stratification
   use galiles_constants, only: dp, gravity, wp
+  use galiles_domain, only: domain
+  use galiles_eddies, only: eddies
   use galiles_fields, only: field, plane_dot, row_sum, tile
-  use galiles_flow, only: flow, iu, iv, iw
+  use galiles_flow, only: flow
   use galiles_grid, only: mirror_centre
+  use galiles_variables, only: iu, iv, iw
   implicit none
   private
   public :: means_of, centred_sum, measure_faces, subgrid_thv_flux
@@ -17,19 +19,19 @@ module galiles_moments
 
 contains
 
-  function means_of(f, fields) result(means)
-    type(flow), intent(in) :: f
+  function means_of(d, fields) result(means)
+    type(domain), intent(in) :: d
     type(field), intent(in) :: fields(:)
-    real(dp) :: means(f%grid%nz, size(fields))
+    real(dp) :: means(d%grid%nz, size(fields))
     integer :: i, k
 
     means = 0
     do i = 1, size(fields)
-      do k = f%ranks%k0, merge(0, f%ranks%k1, i == iw)
-        means(k, i) = f%level_share(fields(i), k)
+      do k = d%ranks%k0, merge(0, d%ranks%k1, i == iw)
+        means(k, i) = d%level_share(fields(i), k)
       end do
     end do
-    call f%ranks%add_up(size(means), means)
+    call d%ranks%add_up(size(means), means)
   end function means_of
 
   !> The sum of a term of u, of v and of w, at the centres.
@@ -42,36 +44,37 @@ contains
     end associate
   end function centred_sum
 
-  type(face_moments) function measure_faces(f) result(faces)
+  type(face_moments) function measure_faces(d, f) result(faces)
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     real(wp), allocatable :: wind(:, :, :)
-    real(dp) :: sums(f%grid%nz + 1, 3)
+    real(dp) :: sums(d%grid%nz + 1, 3)
     type(tile) :: t
     integer :: i, k, m, first
 
-    allocate (wind(f%points%plane, 0:1, iu:iv), source=0.0_wp)
+    allocate (wind(d%points%plane, 0:1, iu:iv), source=0.0_wp)
     sums = 0
-    first = max(f%ranks%k0, 2)
-    t = f%points%whole(1)
-    associate (a => t%first, b => t%last, w => f%spare(:, 1), product => f%spare(:, 2))
-      do k = first - 1, f%ranks%k1
+    first = max(d%ranks%k0, 2)
+    t = d%points%whole(1)
+    associate (a => t%first, b => t%last, w => d%spare(:, 1), product => d%spare(:, 2))
+      do k = first - 1, d%ranks%k1
         do i = iu, iv
-          call f%on_points(i, k, wind(:, modulo(k, 2), i))
+          call d%on_points(f%state(i), k, wind(:, modulo(k, 2), i))
           wind(a:b, modulo(k, 2), i) = wind(a:b, modulo(k, 2), i) - real(f%mean(k, i), wp)
         end do
         if (k < first) cycle
-        call f%on_points(iw, k, w)
+        call d%on_points(f%state(iw), k, w)
         call cube(w, product)
         sums(k, 1) = row_sum(t, product)
         call carried_energy(w, wind(:, :, iu), wind(:, :, iv), product)
         sums(k, 3) = row_sum(t, product) + sums(k, 1)/2
-        do m = 1, merge(f%grid%spans, 0, f%ithl > 0)
-          sums(k, 2) = sums(k, 2) + f%grid%c(m)/2*(with_thv(w, k - m) + with_thv(w, k + m - 1))
+        do m = 1, merge(d%grid%spans, 0, f%buoyant)
+          sums(k, 2) = sums(k, 2) + d%grid%c(m)/2*(with_thv(w, k - m) + with_thv(w, k + m - 1))
         end do
       end do
     end associate
-    call f%ranks%add_up(size(sums), sums)
-    sums = sums/f%grid%nx/f%grid%ny
+    call d%ranks%add_up(size(sums), sums)
+    sums = sums/d%grid%nx/d%grid%ny
     faces = face_moments(sums(:, 1), sums(:, 2), sums(:, 3))
 
   contains
@@ -81,7 +84,7 @@ contains
       integer, intent(in) :: level
 
       with_thv = plane_dot(t, w, 0.0_dp, f%thv%v(:, level), &
-        f%mean(mirror_centre(level, f%grid%nz), 0))
+        f%mean(mirror_centre(level, d%grid%nz), 0))
     end function with_thv
 
     pure subroutine cube(w, cubed)
@@ -98,30 +101,32 @@ contains
       integer :: p
 
       do concurrent(p=t%first:t%last)
-        flux(p) = ((w(p) + w(p - f%sx))*u(p, 1)*u(p, 2) + (w(p) + w(p - f%sy))*v(p, 1)*v(p, 2))/4
+        flux(p) = ((w(p) + w(p - d%sx))*u(p, 1)*u(p, 2) + (w(p) + w(p - d%sy))*v(p, 1)*v(p, 2))/4
       end do
     end subroutine carried_energy
   end function measure_faces
 
   !> -K (theta0/g) N^2 on the inner faces, with N^2 averaged over the air on either side.
-  function subgrid_thv_flux(f) result(flux)
+  function subgrid_thv_flux(d, f, mixing) result(flux)
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
-    real(dp) :: flux(f%grid%nz + 1)
+    type(eddies), intent(in) :: mixing
+    real(dp) :: flux(d%grid%nz + 1)
     type(tile) :: t
     integer :: k, side
 
     flux = 0
-    do k = max(f%ranks%k0, 2), f%ranks%k1
-      t = f%points%whole(k)
-      call face_diffusivity(f%kh%v(:, k - 1), f%kh%v(:, k), f%spare(:, 4))
+    do k = max(d%ranks%k0, 2), d%ranks%k1
+      t = d%points%whole(k)
+      call face_diffusivity(mixing%kh%v(:, k - 1), mixing%kh%v(:, k), d%spare(:, 4))
       do side = k - 1, k
-        call stratification(f, f%points%whole(side), k - 1, k, f%spare(t%first:, 1), &
-          f%spare(t%first:, 2), f%spare(t%first:, 3))
-        flux(k) = flux(k) - plane_dot(t, f%spare(:, 3), 0.0_dp, f%spare(:, 4), 0.0_dp)/2
+        call f%stratification(d, d%points%whole(side), k - 1, k, d%spare(t%first:, 1), &
+          d%spare(t%first:, 2), d%spare(t%first:, 3))
+        flux(k) = flux(k) - plane_dot(t, d%spare(:, 3), 0.0_dp, d%spare(:, 4), 0.0_dp)/2
       end do
     end do
-    call f%ranks%add_up(size(flux), flux)
-    flux = flux*f%air%theta0/gravity/f%grid%nx/f%grid%ny
+    call d%ranks%add_up(size(flux), flux)
+    flux = flux*f%air%theta0/gravity/d%grid%nx/d%grid%ny
 
   contains
 
@@ -129,8 +134,8 @@ contains
       real(wp), intent(in) :: below(t%plane), above(t%plane)
       real(wp), intent(out) :: diffusivity(t%plane)
 
-      diffusivity = real(f%eddy_factor(f%ithl)/2, wp)*max(below + above, 0.0_wp) &
-        + real(f%molecular_factor(f%ithl)*f%molecular_face(k), wp)
+      diffusivity = real(f%variables(f%thl)%eddy_factor/2, wp)*max(below + above, 0.0_wp) &
+        + real(f%variables(f%thl)%molecular_factor*mixing%molecular_face(k), wp)
     end subroutine face_diffusivity
   end function subgrid_thv_flux
 end module galiles_moments

@@ -5,17 +5,18 @@ from __future__ import annotations
 import importlib.machinery
 import importlib.util
 import os
-import re
 from collections.abc import Mapping
 from contextlib import closing
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from galiles._case.geometry import centres, faces, table
+from galiles._case.forcing import time_tables
+from galiles._case.geometry import faces
+from galiles._case.variables import prognostic
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -73,49 +74,45 @@ class Model:
             results[name.decode().strip()] = self.call("result_values", index, size)
         return results
 
-    def keys(self) -> dict[str, str]:
-        """The scalar keys that the Fortran knows, with its values as it writes them."""
-        pairs = re.findall(r"KEYS%(\w+)%(\w+)=(.*),", self.call("get_keys").decode())
-        return {f"{group}.{key}".lower(): value.strip() for group, key, value in pairs}
-
     def configure(self, case: Case, layout: tuple[int, int]) -> None:
+        """Give the core every key, variable and table by its name."""
         values = case.to_dict() | {"parallel.ranks_y": layout[0], "parallel.ranks_z": layout[1]}
-        if case.time.dt_min is None:
-            values["time.dt_min"] = min(1e-9 * case.time.end_time, 1e-6)
-        lines = [
-            f"keys%{name.replace('.', '%')} = {values[name]!r}"
-            for name in self.keys()
-            if values[name] is not None
-        ]
-        self.put(_tables(case))
-        if message := self.call("set_keys", f"&core {', '.join(lines)} /").decode().strip():
-            raise RuntimeError(f"the core could not read its namelist: {message}")
+        variables = prognostic(case)
+        values |= {"faces": faces(case), "variables": len(variables)}
+        for number, variable in enumerate(variables, 1):
+            values[f"variable:{number}"] = variable.name
+            values |= {f"{variable.name}:{k}": v for k, v in vars(variable).items()}
+        for name, (times, entries) in time_tables(case).items():
+            values |= {name: entries.ravel(), f"{name}@": times}
+        self.put({name: _as_numbers(value) for name, value in values.items()})
+        self.call("configure_model")
 
 
-def _tables(case: Case) -> dict[str, ArrayLike]:
-    forcing, surface, z = case.forcing, case.surface, centres(case)
-    with_lid = np.append(z, faces(case)[-1])
-    return {
-        "faces": faces(case),
-        **{name: table(forcing.z, getattr(forcing, name), with_lid) for name in ("ug", "vg")},
-        **{
-            name: table(forcing.z, getattr(forcing, name), z)
-            for name in ("subsidence", "thl_tendency", "qt_tendency")
-        },
-        "forcing_time": forcing.time or 0.0,
-        "ug_change": forcing.ug_change,
-        "vg_change": forcing.vg_change,
-        "surface_time": surface.time or 0.0,
-        "thl_flux": surface.thl_flux,
-        "qt_flux": surface.qt_flux,
-        "tracer_flux": surface.tracer_flux,
-        "temperature": surface.temperature or case.physics.theta0,
-    }
+def _as_numbers(value: Any) -> ArrayLike:
+    """Text travels as its character codes, and a key that is not set as no number at all."""
+    if isinstance(value, str):
+        return [ord(character) for character in value]
+    is_names = isinstance(value, tuple) and isinstance(value[0], str)  # only the driver reads those
+    return [] if value is None or is_names else value
+
+
+class Needs(NamedTuple):
+    """What the core's scheme, closure and processes ask of a rank."""
+
+    halo: int  # points beyond its block
+    band: int  # half the width of the pressure's vertical band
+    arrays: int  # of the size of its block
+
+
+@lru_cache(maxsize=8)
+def needs(case: Case) -> Needs:
+    """Needs no MPI and allocates no field."""
+    with closing(Model(case, (1, 1))) as model:
+        return Needs(**{name: int(value) for name, (value,) in model.report("needs").items()})
 
 
 def first_step(case: Case, profiles: Mapping[str, Array], frame: tuple[float, float]) -> float:
     """The step that these mean profiles allow. Needs no MPI and allocates no field."""
-    thl = profiles.get("thl", np.zeros(case.grid.nz))
     with closing(Model(case, (1, 1))) as model:
-        model.put({"u": profiles["u"] - frame[0], "v": profiles["v"] - frame[1], "thl": thl})
-        return min(float(model.call("first_step")), case.time.end_time)
+        model.put({"frame": frame} | {f"{name}:mean": mean for name, mean in profiles.items()})
+        return min(float(model.report("first_step")["first_step"][0]), case.time.end_time)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from galiles._case.settings import Settings
+from galiles._case.variables import described, prognostic
 
 Array = NDArray[np.float64]
 
@@ -56,18 +57,18 @@ def coriolis(case: Settings) -> float:
 
 def field_names(case: Settings) -> tuple[str, ...]:
     """The prognostic fields."""
-    thermo = {"none": (), "dry": ("thl",), "moist": ("thl", "qt")}[case.physics.thermo]
-    energy = ("e",) if case.sgs.model in ("deardorff", "heinz") else ()
-    tracers = (f"tracer{n + 1}" for n in range(case.physics.tracers))
-    return ("u", "v", "w", *thermo, *energy, *tracers)
+    return tuple(variable.name for variable in prognostic(case))
 
 
 def coordinates(case: Settings, name: str) -> tuple[Array, Array, Array]:
     """The (z, y, x) of a field's own points on the grid."""
-    grid, staggered = case.grid, case.numerics.scheme != "spectral"
-    x = (np.arange(grid.nx) + (0.0 if staggered and name == "u" else 0.5)) * (grid.lx / grid.nx)
-    y = (np.arange(grid.ny) + (0.0 if staggered and name == "v" else 0.5)) * (grid.ly / grid.ny)
-    return faces(case) if name == "w" else centres(case), y, x
+    grid, variable = case.grid, described(case, name)
+    points = variable.points if variable else "centre"
+    staggered = case.numerics.scheme != "spectral"
+    x = np.arange(grid.nx) + (0.0 if staggered and points == "x_face" else 0.5)
+    y = np.arange(grid.ny) + (0.0 if staggered and points == "y_face" else 0.5)
+    z = faces(case) if points == "z_face" else centres(case)
+    return z, y * (grid.ly / grid.ny), x * (grid.lx / grid.nx)
 
 
 def surface_viscosity(case: Settings) -> float:

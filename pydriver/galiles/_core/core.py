@@ -40,9 +40,7 @@ class Core:
         self._prognostic = field_names(case)
         self.names = (*self._prognostic, *(("ql",) if case.physics.thermo == "moist" else ()))
         self._model = Model(case, (self.ranks_y, self.ranks_z))
-        exhausted = self._model.call(
-            "allocate_model", comm.py2f(), len(self._prognostic), " ".join(self._prognostic)
-        )
+        exhausted = self._model.call("allocate_model", comm.py2f())
         if comm.allreduce(exhausted, MPI.MAX):
             self.close()
             raise out_of_memory(case, comm.size)
@@ -127,7 +125,7 @@ class Core:
     def tendency(self, name: str) -> Array:
         """This rank's block of a right-hand side, without the pressure gradient."""
         self._evaluate()
-        return self._get(f"rate_{name}", name, slice(None))
+        return self._get(f"rate:{name}", name, slice(None))
 
     def _get(self, array: str, like: str, levels: slice) -> Array:
         first, count, held = self._within(like, levels)
@@ -169,7 +167,12 @@ class Core:
 
     def lwp_map(self) -> Array:
         """The liquid water path on this rank's rows."""
-        return self._model.report("lwp")["lwp"].reshape(-1, self.case.grid.nx)
+        return self.maps()["lwp"]
+
+    def maps(self) -> dict[str, Array]:
+        """What has one value for each column, on this rank's rows."""
+        maps = self._model.report("maps")
+        return {name: values.reshape(-1, self.case.grid.nx) for name, values in maps.items()}
 
     def timers(self) -> dict[str, float]:
         """This rank's seconds of stepping so far, by module. Local."""

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from galiles._case.variables import described
+
 if TYPE_CHECKING:
     from galiles._case import Case
 
@@ -22,7 +24,9 @@ class Stored(NamedTuple):
 def stored_to_grid(case: Case, name: str, level: NDArray[Any]) -> NDArray[np.float64]:
     """A whole stored level of a field on its grid points. The wind stays relative to the grid."""
     values = np.ascontiguousarray(level, np.float64)
-    if case.numerics.scheme == "spectral" and name != "e":
+    variable = described(case, name)
+    assert variable is not None
+    if case.numerics.scheme == "spectral" and not variable.on_grid:
         shape = (case.grid.ny, case.grid.nx)
         values = np.fft.irfft2(values.view(np.complex128), shape, norm="forward")
-    return values + (case.physics.theta0 if name == "thl" else 0.0)
+    return values + variable.reference

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from galiles._case.geometry import field_names
 from galiles._errors import CaseError
+from galiles._library import needs
 from galiles._ranks.allowance import memory_per_rank
 
 if TYPE_CHECKING:
@@ -30,8 +31,6 @@ CORES_PER_NODE = 128
 IN_A_NODE = Link(5e-7, 2e9)
 NETWORK = Link(2e-6, 25e9)
 _SECONDS_PER_POINT = 5e-8  # of one stage
-_HALO = {"spectral": 2, "central2": 1, "central4": 3, "central6": 5, "upwind5": 3}
-_CLOSURE_FIELDS = {"deardorff": 1, "heinz": 2, "lagrangian": 16}
 _INTERPRETER_BYTES = 90e6
 
 
@@ -81,7 +80,7 @@ def _factorisations(ranks: int) -> list[Layout]:
 
 def _obstacle(case: Case, layout: Layout) -> str | None:
     (ranks_y, ranks_z), grid = layout, case.grid
-    halo = _HALO[case.numerics.scheme]
+    halo = needs(case).halo
     rows = 1 if case.numerics.scheme == "spectral" else halo
     if ranks_z > 1 and grid.nz // ranks_z < max(halo, 2):
         return f"a rank would have fewer than the {max(halo, 2)} levels that the scheme needs"
@@ -113,7 +112,7 @@ def _remedy(case: Case, ranks: int, given: bool) -> str:
 
 def _block(case: Case, layout: Layout) -> tuple[int, int]:
     """The levels of the fullest rank and the points of each, halos included."""
-    grid, halo = case.grid, _HALO[case.numerics.scheme]
+    grid, halo = case.grid, needs(case).halo
     rows, levels = math.ceil(grid.ny / layout[0]), math.ceil(grid.nz / layout[1]) + 2 * halo
     if case.numerics.scheme == "spectral":
         return levels, (grid.nx + 2) * rows
@@ -142,8 +141,8 @@ def _seconds(case: Case, layout: Layout) -> float:
     """A model of one stage on the fullest rank: its work, its messages and their bytes."""
     (ranks_y, ranks_z), grid = layout, case.grid
     rows, levels = math.ceil(grid.ny / ranks_y), math.ceil(grid.nz / ranks_z)
-    fields, halo = len(field_names(case)), _HALO[case.numerics.scheme]
-    width = halo if case.numerics.scheme.startswith("central") else 1
+    fields, halo = len(field_names(case)), needs(case).halo
+    width = needs(case).band
     beside, above = 2 * min(ranks_y - 1, 1), min(ranks_z - 1, 2)
     if case.numerics.scheme == "spectral":
         worked, transforms, beside = levels + above / 2, 10 * fields - 11, 0
@@ -176,12 +175,9 @@ def memory_bytes(case: Case, ranks: int) -> int:
 def _bytes(case: Case, layout: Layout) -> int:
     levels, plane = _block(case, layout)
     variables, spectral = len(field_names(case)), case.numerics.scheme == "spectral"
-    factors = {"central4": 2, "central6": 3}.get(case.numerics.scheme, 1)
-    fields = 3 * variables + 2 + (case.physics.thermo != "none") + factors
-    fields += _CLOSURE_FIELDS.get(case.sgs.model, 0) + spectral * (variables - 3)
     planes = (5 * variables + 50) if spectral else 2 * (variables + 19 + min(layout[0], levels))
     size = 4 if case.numerics.precision == "single" else 8
-    return int(_INTERPRETER_BYTES + size * plane * (fields * levels + planes))
+    return int(_INTERPRETER_BYTES + size * plane * (needs(case).arrays * levels + planes))
 
 
 def out_of_memory(

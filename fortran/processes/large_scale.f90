@@ -1,0 +1,45 @@
+!> Prescribed tendencies that depend on height and time alone, such as heating and moistening.
+module galiles_large_scale
+  use galiles_constants, only: dp
+  use galiles_domain, only: domain
+  use galiles_flow, only: flow
+  use galiles_process, only: process
+  use galiles_tables, only: read_table, time_table
+  implicit none
+  private
+
+  type, extends(process), public :: large_scale
+    type(time_table), allocatable :: tendency(:)   !< of each variable
+  contains
+    procedure :: configure, survey
+  end type large_scale
+
+contains
+
+  subroutine configure(self, d, f)
+    class(large_scale), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    integer :: i
+
+    if (.not. allocated(self%tendency)) allocate (self%tendency(f%n))
+    do i = 1, f%n
+      self%tendency(i) = read_table(d%given, f%variables(i)%key("tendency"))
+    end do
+    self%active = .not. all(self%tendency%is_zero)
+  end subroutine configure
+
+  subroutine survey(self, d, f, time, uniform)
+    class(large_scale), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    real(dp), intent(in) :: time
+    real(dp), intent(inout) :: uniform(:, :)
+    integer :: i
+
+    do i = 1, f%n
+      if (self%tendency(i)%is_zero) cycle
+      uniform(:, i) = uniform(:, i) + self%tendency(i)%profile_at(time)
+    end do
+  end subroutine survey
+end module galiles_large_scale

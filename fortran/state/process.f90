@@ -1,0 +1,102 @@
+!> What a physical process provides. It overrides only the parts that it has.
+module galiles_process
+  use galiles_clock, only: clock
+  use galiles_constants, only: dp
+  use galiles_domain, only: domain
+  use galiles_fields, only: field, tile
+  use galiles_flow, only: flow
+  use galiles_ledger, only: ledger, name_length
+  use galiles_tendencies, only: rate_limits, tendencies
+  implicit none
+  private
+
+  type, abstract, public :: process
+    logical :: active = .false.            !< if not, nothing but `configure` is called
+    integer :: arrays = 0                  !< how many 3-D arrays `create` takes
+    logical :: splits = .false.            !< it changes the state itself, in `after_step`
+    type(field), allocatable :: memory(:)  !< 3-D arrays that a checkpoint must hold
+    character(name_length), allocatable :: memory_names(:)
+    type(ledger) :: kept                   !< small vectors for it, the same on every rank
+  contains
+    procedure(configure_of), deferred :: configure
+    procedure :: create, survey, add, bound, after_step, measure, map
+  end type process
+
+  abstract interface
+    !> Reads the keys from `d%given`, and sets `active`. Called at the start and whenever the
+    !> settings change. There may be no ranks and no fields yet.
+    subroutine configure_of(self, d, f)
+      import :: domain, flow, process
+      implicit none
+      class(process), intent(inout) :: self
+      type(domain), intent(in) :: d
+      type(flow), intent(in) :: f
+    end subroutine configure_of
+  end interface
+
+contains
+
+  !> Allocates its arrays from `d%memory`, once, and touches none of them.
+  subroutine create(self, d, f)
+    class(process), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+  end subroutine create
+
+  !> Before each sweep, on all ranks together: whatever needs plane means or whole columns.
+  !> A tendency that is the same all over a level is added to `uniform(level, variable)`.
+  subroutine survey(self, d, f, time, uniform)
+    class(process), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    real(dp), intent(in) :: time
+    real(dp), intent(inout) :: uniform(:, :)
+  end subroutine survey
+
+  !> Adds its tendency on one tile of this rank's own levels. `d%add_points` does that from
+  !> values on grid points, under any scheme.
+  subroutine add(self, d, f, t, rates)
+    class(process), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    type(tile), intent(in) :: t
+    type(tendencies), intent(inout) :: rates
+  end subroutine add
+
+  !> Raises the rates that limit a step from `time`. The first step is also estimated from the
+  !> plane means alone: `d%points` then has no levels.
+  subroutine bound(self, d, f, time, fastest)
+    class(process), intent(in) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    real(dp), intent(in) :: time
+    type(rate_limits), intent(inout) :: fastest
+  end subroutine bound
+
+  !> After each whole step, on all ranks together. If the process `splits`, it may change the own
+  !> points of the scalars, whose halos are then renewed. `f%gridded` is stale under `spectral`.
+  subroutine after_step(self, d, f, now)
+    class(process), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(inout) :: f
+    type(clock), intent(in) :: now
+  end subroutine after_step
+
+  !> Puts its profiles and series into `results`, the same on every rank, after a survey. The
+  !> means, variances and fluxes are there already. It must not change the course of the run.
+  subroutine measure(self, d, f, with_budget, results)
+    class(process), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    logical, intent(in) :: with_budget
+    type(ledger), intent(inout) :: results
+  end subroutine measure
+
+  !> Puts its maps into `results`: a value for each of this rank's columns, from `f%state`.
+  subroutine map(self, d, f, results)
+    class(process), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    type(ledger), intent(inout) :: results
+  end subroutine map
+end module galiles_process
