@@ -92,8 +92,9 @@ contains
     do n = 1, size(self%tiles)
       associate (t => self%tiles(n), u => f%state(iu), v => f%state(iv), w => f%state(iw))
         k = t%k
-        if (associated(self%model)) call strain_squared(t, d%grid%level(k), shear_weight(walls, k), &
-          u%v(:, k - 1:k + 1), v%v(:, k - 1:k + 1), w%v(:, k:k + 1), self%work(:, 1))
+        if (associated(self%model)) call strain_squared(t, d%grid%level(k), &
+          shear_weight(walls, k), u%v(:, k - 1:k + 1), v%v(:, k - 1:k + 1), w%v(:, k:k + 1), &
+          self%work(:, 1))
         call evaluate_closure(self%model, d, f, walls, t, self%work(:, 1), self%work(:, 2:3), &
           self%mixing, rates, fastest)
         do i = 1, count

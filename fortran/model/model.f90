@@ -16,14 +16,12 @@ module galiles_model
   use galiles_heinz, only: new_heinz
   use galiles_lagrangian, only: new_lagrangian
   use galiles_ledger, only: ledger
-  use galiles_pencils, only: new_pencils
   use galiles_scheme, only: scheme
   use galiles_settings, only: read_settings
   use galiles_smagorinsky, only: smagorinsky
   use galiles_spectral, only: new_spectral
   use galiles_staggered, only: new_staggered
   use galiles_tendencies, only: new_tendencies
-  use galiles_transform, only: new_transform
   use galiles_variables, only: first_scalar
   implicit none
   private
@@ -140,16 +138,9 @@ contains
     type(model), intent(inout), target :: m
     integer, intent(in) :: communicator
     logical :: own_kh
-    integer :: stack
 
     associate (d => m%d, f => m%f, eq => m%eq, numerics => m%eq%numerics, g => m%d%grid)
-      allocate (d%ranks, d%memory, d%timer)
-      d%ranks = new_pencils(communicator, d%given%whole("parallel.ranks_y"), &
-        d%given%whole("parallel.ranks_z"), g%ny, g%nz)
-      ! A transpose sends ranks_y - 1 messages, so as many levels together cost one message each.
-      stack = min(d%ranks%ranks_y, d%ranks%k1 - d%ranks%k0 + 1 + 2*g%spans)
-      if (d%keys%numerics%scheme == "spectral") stack = 1
-      d%transform = new_transform(d%ranks, d%memory, g%nx, g%ny, stack)
+      call d%create(communicator)
       call numerics%create(d, f)
       call d%memory%take(d%spare, aligned(max(d%points%plane, 2*d%transform%modes)), 5)
       own_kh = .false.
@@ -176,9 +167,6 @@ contains
     if (associated(m%eq%numerics%model)) deallocate (m%eq%numerics%model)
     if (.not. associated(m%d%ranks)) return
     call m%eq%numerics%release()
-    call m%d%transform%release()
-    call m%d%memory%release()
-    if (with_mpi) call m%d%ranks%release()
-    deallocate (m%d%ranks, m%d%memory, m%d%timer)
+    call m%d%release(with_mpi)
   end subroutine release
 end module galiles_model

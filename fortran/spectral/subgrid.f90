@@ -127,7 +127,8 @@ contains
           call d%transform%inverse(s%work(:, 1), self%strain(:, at(c, level)))
         end do
       end do
-      call strain_squared(n, size(self%strain, 1), shear_weight(walls, k), self%strain, self%work(:, 1))
+      call strain_squared(n, size(self%strain, 1), shear_weight(walls, k), self%strain, &
+        self%work(:, 1))
     end subroutine find_strain
 
     !> The first level's viscosity follows the wall law and is blind to the shear above it, so the

@@ -7,10 +7,10 @@ module galiles_domain
   use galiles_fields, only: copy_in, copy_out, field, layout, plane_dot, row_sum, tile
   use galiles_grid, only: grid
   use galiles_ledger, only: ledger
-  use galiles_pencils, only: pencils
+  use galiles_pencils, only: new_pencils, pencils
   use galiles_settings, only: settings
   use galiles_timers, only: stopwatch
-  use galiles_transform, only: plane_transform
+  use galiles_transform, only: new_transform, plane_transform
   implicit none
   private
 
@@ -27,11 +27,40 @@ module galiles_domain
     type(stopwatch), pointer :: timer => null()
     real(wp), pointer, contiguous :: spare(:, :) => null()   !< five levels of points or of modes
   contains
+    procedure :: create, release
     procedure :: to_grid, from_grid, on_points, tile_of, add_points, add_uniform
     procedure :: level_share, level_covariance, add_over_plane
   end type domain
 
 contains
+
+  !> Joins the ranks. The scheme then chooses the layouts.
+  subroutine create(self, communicator)
+    class(domain), intent(inout) :: self
+    integer, intent(in) :: communicator
+    integer :: stack
+
+    allocate (self%ranks, self%memory, self%timer)
+    associate (ranks => self%ranks, g => self%grid)
+      ranks = new_pencils(communicator, self%given%whole("parallel.ranks_y"), &
+        self%given%whole("parallel.ranks_z"), g%ny, g%nz)
+      ! A transpose sends ranks_y - 1 messages, so as many levels together cost one message each.
+      stack = min(ranks%ranks_y, ranks%k1 - ranks%k0 + 1 + 2*g%spans)
+      if (self%keys%numerics%scheme == "spectral") stack = 1
+      self%transform = new_transform(self%ranks, self%memory, g%nx, g%ny, stack)
+    end associate
+  end subroutine create
+
+  !> `with_mpi` is false once MPI has been finalised.
+  subroutine release(self, with_mpi)
+    class(domain), intent(inout) :: self
+    logical, intent(in) :: with_mpi
+
+    call self%transform%release()
+    call self%memory%release()
+    if (with_mpi) call self%ranks%release()
+    deallocate (self%ranks, self%memory, self%timer)
+  end subroutine release
 
   !> Level k as my points without halos. The ranks that share the level call it together.
   subroutine to_grid(self, f, k, plane)
