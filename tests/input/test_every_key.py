@@ -82,7 +82,7 @@ BASES = {
 # Changes that are heeded, and rightly leave the flow as it is.
 NEUTRAL = {
     "bare": "grid.lx grid.ly numerics.scheme numerics.integrator physics.equations sgs.model "
-    "top.damping_above",  # it only speeds up, uniformly
+    "top.damping_above time.cfl time.dt time.dt_max frame.mode",  # it only speeds up, uniformly
     # The run ends before a second choice of frame, and the closure finds no eddies at the lid.
     "convective": "frame.mode top.momentum",
     "rescaled": "surface.z0h",
