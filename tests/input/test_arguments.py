@@ -96,3 +96,25 @@ def test_an_argument_of_the_wrong_type_is_named(sim, argument, call):
     with pytest.raises(CaseError, match=f"^{argument} must be") as caught:
         call(sim)
     assert isinstance(caught.value, TypeError)
+
+
+def test_labels_of_axes_and_units_are_not_dropped(sim):
+    class Labelled(np.ndarray):
+        dims = ("x", "y", "z_face")
+
+    class Quantity(float):
+        magnitude = 36.0
+
+    with pytest.raises(CaseError, match="transpose"):
+        sim.set_field("u", np.ones((1, 1, 1)).view(Labelled))
+    with pytest.raises(CaseError, match="unit would be dropped"):
+        sim.set_field("u", Quantity(36.0))
+    with pytest.raises(CaseError, match="unit would be dropped"):
+        box({"initial.u": Quantity(36.0)})
+
+
+def test_a_steered_slip_is_logged_once(tmp_path):
+    with Simulation(box({"grid": dict(nx=2, ny=2)}), tmp_path) as simulation:
+        for degrees in (52.0, 53.0):
+            simulation.update({"forcing.coriolis": degrees})
+    assert (tmp_path / "run.log").read_text().count("warning: forcing.coriolis") == 1

@@ -69,6 +69,7 @@ def changed(settings):
         ("initial.noise_wind", "0", "0.5", f"{LAW} initial.u=5"),
         ("initial.noise_qt", "3e-4", "3e-5", f"{MOIST} initial.qt=1e-4"),
         ("time.dt", "10", "1", "initial.u=10"),
+        ("time.dt", "100", "20", ""),
         ("time.dt", "50", "10", "top.damping_above=800 top.damping_time=10"),
         ("time.dt", "60", "1", f"{DRY} initial.z=0,1000 initial.thl=300,320"),
         ("time.dt", "60", "1", "sgs.model=none physics.viscosity=100"),

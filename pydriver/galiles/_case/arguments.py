@@ -35,6 +35,11 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
+def carries_unit(value: object) -> bool:
+    """Whether it is a quantity of pint or astropy, whose unit NumPy would drop."""
+    return hasattr(value, "magnitude") or hasattr(value, "to_value")
+
+
 def duration(value: object) -> float | None:
     """The seconds of a timedelta of Python, NumPy or pandas; None for anything else.
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
-from galiles._case import values
+from galiles._case import arguments, values
 from galiles._case.problems import MAX_LIST, Problem, choose_from, quoted
 
 Table = float | tuple[float, ...]
@@ -57,7 +57,7 @@ class Key:
 
     def parse(self, value: Any) -> Any:
         """The canonical form of `value`, which is one item or a sequence of them."""
-        if (hasattr(value, "unit") and hasattr(value, "to_value")) or hasattr(value, "magnitude"):
+        if arguments.carries_unit(value):
             remedy = f"Give plain numbers{self._in_unit()}"
             raise Problem("its unit would be dropped", remedy, self.name)
         if isinstance(value, np.ndarray) or (hasattr(value, "to_numpy") and np.ndim(value) > 0):

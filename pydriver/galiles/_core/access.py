@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from galiles._case.arguments import carries_unit
 from galiles._case.schema import KEYS
 from galiles._errors import CaseError
 from galiles._ranks.mpi import on_all
@@ -83,7 +84,14 @@ def gather(core: Core, name: str) -> Array:
 
 def checked(name: str, values: ArrayLike, shape: tuple[int, int, int]) -> Array:
     """Users' values for a field, spread to `shape`; CaseError unless they can be that field."""
+    axes = "".join(str(axis)[:1].lower() for axis in getattr(values, "dims", ()))  # of xarray
+    if sorted(axes) == list("xyz") and axes != "zyx":
+        raise CaseError(
+            f"the values for '{name}' are indexed [{', '.join(axes)}]: transpose them to [z, y, x]."
+        )
     try:
+        if carries_unit(values):
+            raise TypeError("their unit would be dropped")
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
         if np.asarray(values).dtype.kind in "mMSU":

@@ -96,8 +96,9 @@ class Run:
             f"galiles {__version__}: {grid.nx} x {grid.ny} x {grid.nz} points on "
             f"{core.ranks_y} x {core.ranks_z} ranks, {start} at t = {core.time:.10g} s"
         )
-        for note in (*origin.notes, *self.case.warnings()):
+        for note in (*origin.notes, *(doubts := self.case.warnings())):
             self.archive.log(f"warning: {note}")
+        self._doubted = {line.split()[0] for line in doubts}
         if origin.saved is not None and origin.saved != self.case:
             self.archive.log(f"changed {described(origin.saved, self.case)}")
 
@@ -138,6 +139,15 @@ class Run:
         self._follow_frame_keys(old)
         self.recorder.update(case)
         self.archive.log(f"t = {self.core.time:.10g} s: changed {described(old, case)}")
+        if self.archive.path:
+            self._log_new_warnings()
+
+    def _log_new_warnings(self) -> None:
+        """Once for each key, since a callback may steer it thousands of times."""
+        for line in self.case.warnings():
+            if (key := line.split()[0]) not in self._doubted:
+                self._doubted.add(key)
+                self.archive.log(f"warning: {line}")
 
     def checkpoint(self) -> Path:
         if self.blown_up is not None:

@@ -35,6 +35,7 @@ DOUBTS: tuple[Callable[[Settings], Iterable[str]], ...] = (
     onset.noise_beyond_the_water,
     fixed_step.processes,
     fixed_step.tables,
+    fixed_step.events,
 )
 
 

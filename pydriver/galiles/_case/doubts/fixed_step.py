@@ -82,3 +82,16 @@ def tables(case: Settings) -> Iterator[str]:
                 f"time.dt: {dt:g} s steps over entries of {name}, whose {axis} are {gap:g} s "
                 "apart. Lower it, or remove it so that the step adapts"
             )
+
+
+def events(case: Settings) -> Iterator[str]:
+    names = (name for name in KEYS if name.startswith("output.") and name.endswith("interval"))
+    on = {name: case._values[name] for name in names if case._values[name]}
+    if not case.output.profile_interval:
+        on.pop("output.sample_interval", None)
+    name = min(on, key=on.__getitem__, default=None)
+    if name and case.time.dt and case.time.dt > on[name] * (1 + 1e-9):
+        yield (
+            f"time.dt: no step will be {case.time.dt:g} s long, since one must end every {name} = "
+            f"{on[name]:g} s. Lower it, or raise that interval"
+        )

@@ -109,6 +109,7 @@ def _start(case: Settings) -> Iterator[Rule]:
     # Who writes mode = 'ground' has switched the frame off on purpose.
     still = mode == "ground" and "frame.mode" in case._given
     yield mode != "moving" and not still, "frame.mode", "frame.u0 frame.v0"
+    yield mode == "moving" and not (case.frame.u0 or case.frame.v0), "frame.u0", "frame.mode"
     yield mode != "adaptive", "frame.mode", "frame.interval"
 
 
