@@ -19,8 +19,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from galiles._case import Case, arguments, geometry
+from galiles._case.declarations import Prognostic
 from galiles._case.keys import Key
 from galiles._case.problems import MIN_INTERVAL, Problem, choose_from, printable, quoted
+from galiles._case.variables import described
 from galiles._core import Core, access, mpi_library
 from galiles._errors import CaseError
 from galiles._loop.progress import Display
@@ -270,14 +272,14 @@ class Simulation:
 
     def set_field(self, name: str, values: ArrayLike) -> None:
         """Replace a whole field. Velocities are projected before the next step."""
-        shape = access.global_shape(self._core, self._settable(name))
-        whole = on_all(self._comm, partial(access.checked, name, values, shape))
+        variable, shape = self._settable(name), access.global_shape(self._core, name)
+        whole = on_all(self._comm, partial(access.checked, variable, values, shape))
         self._set(name, whole[self._core.block(name)])
 
     def set_local_field(self, name: str, values: ArrayLike) -> None:
         """Replace this rank's block of a field. Velocities are projected before the next step."""
-        shape = access.local_shape(self._core, self._settable(name))
-        self._set(name, on_all(self._comm, partial(access.checked, name, values, shape)))
+        variable, shape = self._settable(name), access.local_shape(self._core, name)
+        self._set(name, on_all(self._comm, partial(access.checked, variable, values, shape)))
 
     def _set(self, name: str, block: Array) -> None:
         self._core.set(name, np.ascontiguousarray(block))
@@ -296,10 +298,10 @@ class Simulation:
             raise CaseError(f"this case has no field {quoted(name)}. {remedy}.")
         return name
 
-    def _settable(self, name: str) -> str:
-        if self._known(name) == "ql":
-            raise CaseError("ql follows from thl and qt: set those instead.")
-        return name
+    def _settable(self, name: str) -> Prognostic:
+        if (variable := described(self.case, self._known(name))) is None:
+            raise CaseError(f"{name} follows from thl and qt: set those instead.")
+        return variable
 
     def close(self) -> None:
         """Write a last checkpoint, unless they are turned off, and release memory and folder."""

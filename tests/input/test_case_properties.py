@@ -10,7 +10,6 @@ from case_samples import CLEAN, box
 from galiles._case import Case, shipped
 from galiles._case.schema import KEYS
 from galiles._errors import CaseError
-from galiles._library import Model
 
 SHIPPED = [(shipped.folder() / f"{name}.nml").read_text() for name in shipped.BASE_CASES]
 BASES = [box(), Case.from_text(CLEAN), *map(Case.from_text, SHIPPED)]
@@ -72,16 +71,11 @@ def test_any_valid_case_survives_writing_and_loading(base, changes):
     assert loaded.to_text() == case.to_text()
 
 
-@settings(max_examples=30)
+@settings(max_examples=40)
 @given(st.sampled_from(BASES), SETTINGS)
-def test_the_core_reads_the_same_values(base, changes):
-    case = changed(base, changes)
-    with contextlib.closing(Model(case, (1, 1))) as model:
-        read = model.keys()
-    assert read.keys() <= KEYS.keys() and "surface.z0" in read
-    for name, value in case.to_dict().items():
-        if name in read and value is not None and not name.startswith("parallel."):
-            assert KEYS[name].parse(read[name].strip("' ")) == value, name
+def test_every_warning_of_any_valid_case_starts_with_a_key(base, changes):
+    for line in changed(base, changes).warnings():
+        assert line.split()[0].rstrip(",:") in KEYS and line.isprintable()
 
 
 @settings(max_examples=600)

@@ -86,8 +86,8 @@ def _starting_keys(old: Case, new: Case) -> set[str]:
     The new field's table may need other heights; the rest may then be rewritten to match.
     """
     added = set(field_names(new)) - set(field_names(old))
-    keys = {"initial.e"} if "e" in added else set()
-    if added - {"e"}:
+    keys = {f"initial.{name}" for name in added} & KEYS.keys()
+    if new.physics.tracers > old.physics.tracers:
         keys |= {"physics.tracers", "initial.tracer"}
     if not keys:
         return keys

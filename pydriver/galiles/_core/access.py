@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from galiles._case.arguments import carries_unit
 from galiles._case.schema import KEYS
+from galiles._case.variables import described
 from galiles._errors import CaseError
 from galiles._ranks.mpi import on_all
 
 if TYPE_CHECKING:
+    from galiles._case.declarations import Prognostic
     from galiles._core import Core
 
 Array = NDArray[np.float64]
@@ -28,9 +30,14 @@ _THL, _QT = KEYS["initial.thl"], KEYS["initial.qt"]
 _LEAST_AND_MOST = {"thl": (_THL.least, _THL.most), "qt": (-_QT.most / 10, _QT.most)}
 
 
+def _on_faces(core: Core, name: str) -> bool:
+    variable = described(core.case, name)
+    return variable is not None and variable.points == "z_face"
+
+
 def global_shape(core: Core, name: str) -> tuple[int, int, int]:
     grid = core.case.grid
-    return grid.nz + (name == "w"), grid.ny, grid.nx
+    return grid.nz + _on_faces(core, name), grid.ny, grid.nx
 
 
 def local_shape(core: Core, name: str) -> tuple[int, int, int]:
@@ -45,7 +52,7 @@ def slabs(core: Core, name: str) -> Iterator[slice]:
     """
     grid, held = core.case.grid, core.block(name)[0]
     depth = max(1, _POINTS_PER_SLAB * core.ranks_y // (grid.nx * grid.ny))
-    most = math.ceil(grid.nz / core.ranks_z) + (name == "w")
+    most = math.ceil(grid.nz / core.ranks_z) + _on_faces(core, name)
     for start in range(held.start, held.start + most, depth):
         yield slice(min(start, held.stop), min(start + depth, held.stop))
 
@@ -82,8 +89,9 @@ def gather(core: Core, name: str) -> Array:
     return whole
 
 
-def checked(name: str, values: ArrayLike, shape: tuple[int, int, int]) -> Array:
+def checked(variable: Prognostic, values: ArrayLike, shape: tuple[int, int, int]) -> Array:
     """Users' values for a field, spread to `shape`; CaseError unless they can be that field."""
+    name = variable.name
     axes = "".join(str(axis)[:1].lower() for axis in getattr(values, "dims", ()))  # of xarray
     if sorted(axes) == list("xyz") and axes != "zyx":
         raise CaseError(
@@ -109,8 +117,8 @@ def checked(name: str, values: ArrayLike, shape: tuple[int, int, int]) -> Array:
     if not np.isfinite(array).all():
         gaps = "masked ones, which count as NaN" if np.ma.is_masked(masked) else "NaN or infinity"
         raise CaseError(f"the values for '{name}' include {gaps}: give finite ones.")
-    if name == "e" and (array < 0).any():
-        raise CaseError("the subgrid energy 'e' cannot be negative: clip it at 0.")
+    if variable.clipped and (array < 0).any():
+        raise CaseError(f"the {variable.long_name} '{name}' cannot be negative: clip it at 0.")
     if name in _LEAST_AND_MOST and array.size:
         _check_range(name, array)
     return np.broadcast_to(array, shape)

@@ -6,6 +6,8 @@ a function and an entry here, and its switches to `unused.py`.
 
 from collections.abc import Callable, Iterable
 
+import numpy as np
+
 from galiles._case.doubts import base_state, fixed_step, lengths, magnitudes, onset, times, walls
 from galiles._case.doubts.unused import unused_keys
 from galiles._case.settings import Settings
@@ -39,6 +41,7 @@ DOUBTS: tuple[Callable[[Settings], Iterable[str]], ...] = (
 )
 
 
+@np.errstate(all="ignore")  # absurd values are just what is being judged
 def warnings_of(case: Settings) -> list[str]:
     """All warnings. A key that has no effect draws no other."""
     idle, lines = unused_keys(case)
