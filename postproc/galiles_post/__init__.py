@@ -4,6 +4,7 @@ from . import cross_grid, ekman, wall
 from ._compare import compare, compare_profiles, format_comparison
 from ._ensemble import Ensemble, open_run
 from ._errors import RunError
+from ._export import export
 from ._noise import Estimate, time_mean
 from ._plot import plot, plot_comparison
 from ._run import Run
@@ -18,6 +19,7 @@ __all__ = [
     "compare_profiles",
     "cross_grid",
     "ekman",
+    "export",
     "format_comparison",
     "format_summary",
     "open_run",

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ._arguments import seconds
 from ._case import Settings
 from ._errors import RunError
 from ._noise import Array, time_mean
@@ -18,13 +20,14 @@ _CONDITIONAL = re.compile(r"(cloud|core)_(thl|qt|ql|w)")
 
 def slack(time: float) -> float:
     """How far two times may differ and still be one: 3 * 0.1 s is 0.3 s."""
-    return 1e-9 * max(abs(time), 1e-3)
+    return 1e-9 * max(abs(time), 1e-3) if math.isfinite(time) else 0.0
 
 
 def default_window(
     case: Settings, last: float, start: float | None, end: float | None
 ) -> tuple[float, float]:
     """The window with its open ends filled in, for records that reach the time `last`."""
+    start, end = seconds("start", start), seconds("end", end)
     if start is None:
         begin = float(case.get("output.average_start", 0.0))
         start = begin if begin <= (last if end is None else min(last, end)) else 0.0
@@ -42,16 +45,54 @@ def select(data: xr.Dataset, start: float, end: float, what: str) -> tuple[xr.Da
             f"{what} has no record from {start:g} to {end:g} s. Choose a window that holds one of "
             f"its {time.size} records, from {time[0]:g} to {time[-1]:g} s."
         )
-    if "samples" in data:
-        # A record that is a mean looks back in time, so the one at `start` lies before the window.
-        later = inside & (time > max(start, time[0]) + slack(start))
-        first = np.flatnonzero(inside)[0]
-        if later.any() and data.samples.values[max(first, 1)] > 1:
-            inside = later
-    gaps = np.diff(time)
-    spans = np.concatenate([gaps[:1], gaps]) if gaps.size else np.ones(1)
     chosen = np.flatnonzero(inside)
-    return data.isel(time=slice(chosen[0], chosen[-1] + 1)), spans[inside]
+    spans = _spans_of_snapshots(time[chosen])
+    if "samples" in data and (data.samples.values[chosen] > 1).any():
+        # A mean looks back in time, so the one at `start` lies before the window. A snapshot from
+        # before the averaging began stands for no time.
+        data = _with_bounds(data)
+        lengths = np.diff(data.time_bounds.values)[:, 0]
+        later = inside & (time > start + slack(start)) & (lengths > 0)
+        if later.any():
+            chosen, spans = np.flatnonzero(later), lengths[later]
+    if chosen[-1] - chosen[0] + 1 == chosen.size:  # a slice is read much faster
+        return data.isel(time=slice(chosen[0], chosen[-1] + 1)), spans
+    return data.isel(time=chosen), spans
+
+
+def _with_bounds(data: xr.Dataset) -> xr.Dataset:
+    """Without `time_bounds`, each record is taken to reach back to the one before."""
+    if "time_bounds" in data:
+        return data
+    time = data.time.values
+    bounds = np.column_stack([np.concatenate([time[:1], time[:-1]]), time])
+    return data.assign(time_bounds=(("time", "bounds"), bounds))
+
+
+def _spans_of_snapshots(time: Array) -> Array:
+    """Each stands for the time half way to its neighbours, so that a trend has its exact mean.
+
+    Both ends get half of the shortest gap more, which makes evenly spaced records count alike.
+    """
+    gaps = np.diff(time)
+    if not gaps.size:
+        return np.ones(1)
+    gaps = np.pad(gaps, 1, constant_values=gaps.min())
+    return 0.5 * (gaps[1:] + gaps[:-1])
+
+
+def covered(data: xr.Dataset) -> tuple[float, float]:
+    """The time that some selected records stand for."""
+    time = data.time.values
+    if "time_bounds" in data and (data.samples.values > 1).any():
+        return float(data.time_bounds.values.min()), float(time[-1])
+    return float(time[0]), float(time[-1])
+
+
+def area_of(name: object) -> str | None:
+    """The profile by which a mean in cloud or core is weighted; None for any other."""
+    sampled = _CONDITIONAL.fullmatch(str(name))
+    return f"{sampled[1]}_fraction" if sampled else None
 
 
 def weighted_mean(values: Array, weights: Array) -> Array:
@@ -73,9 +114,14 @@ def mean_profiles(data: xr.Dataset, spans: Array, faces: bool) -> pd.DataFrame:
         name: weighted_mean(values, weights)
         for name, (values, weights) in profile_records(data, spans, faces).items()
     }
-    if {"w_skewness", "ww", "www"} <= columns.keys():
-        columns["w_skewness"] = skewness(columns["ww"], columns["www"])
-    return _by_height(columns, data, faces)
+    return with_skewness(_by_height(columns, data, faces))
+
+
+def with_skewness(mean: pd.DataFrame) -> pd.DataFrame:
+    """Mean profiles, with the skewness of their mean moments in place of the mean skewness."""
+    if {"w_skewness", "ww", "www"} <= set(mean.columns):
+        mean["w_skewness"] = skewness(mean.ww.to_numpy(), mean.www.to_numpy())
+    return mean
 
 
 def profile_errors(data: xr.Dataset, spans: Array, faces: bool) -> pd.DataFrame:
@@ -101,13 +147,19 @@ def profile_records(data: xr.Dataset, spans: Array, faces: bool) -> dict[str, tu
         if on_faces and not faces:
             values = to_centres(values)
         weights = np.broadcast_to(spans[:, None], values.shape)
-        sampled = _CONDITIONAL.fullmatch(name)
-        if sampled and f"{sampled[1]}_fraction" in data:
-            weights = weights * np.nan_to_num(data[f"{sampled[1]}_fraction"].values)
+        if (area := area_of(name)) and area in data:
+            weights = weights * np.nan_to_num(data[area].values)
+        elif name.endswith("_storage") and "time_bounds" in data and spans.size > 1:
+            # This is a mean over the time since the previous record, also among snapshots.
+            begun, ended = data.time_bounds.values.T
+            lengths = np.where(begun >= covered(data)[0], ended - begun, 0.0)
+            weights = np.broadcast_to(lengths[:, None], values.shape)
         records[name] = (values, weights)
     return records
 
 
 def _by_height(columns: dict[str, Array], data: xr.Dataset, faces: bool) -> pd.DataFrame:
     axis = "z_face" if faces else "z"
-    return pd.DataFrame(columns, index=pd.Index(data[axis].values, name=axis))
+    table = pd.DataFrame(columns, index=pd.Index(data[axis].values, name=axis))
+    table.attrs["window"] = covered(data)
+    return table

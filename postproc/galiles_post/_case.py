@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,22 +18,26 @@ Settings = dict[str, Any]
 
 def parse(text: str, source: Path) -> Settings:
     """The namelist `text` as {"group.key": value}."""
+    if not {"grid.nx", "grid.lx", "time.end_time"} <= (settings := _read(text)).keys():
+        raise RunError(
+            f"{source} does not hold the namelist of a run. Restore it, or remove it to use the "
+            "copy inside the output files."
+        )
+    return dict(settings)
+
+
+@lru_cache(maxsize=64)
+def _read(text: str) -> Settings:
     try:
         groups = f90nml.reads(text)
-        settings = {
+        return {
             f"{group}.{key}": value
             for group, values in groups.items()
             for key, value in values.items()
             if value is not None
         }
     except Exception:  # f90nml signals bad text with many kinds of exception
-        settings = {}
-    if not {"grid.nx", "grid.lx", "time.end_time"} <= settings.keys():
-        raise RunError(
-            f"{source} does not hold the namelist of a run. Restore it, or remove it to use the "
-            "copy inside the output files."
-        )
-    return settings
+        return {}
 
 
 def coriolis_at(latitude: float) -> float:
@@ -46,7 +51,7 @@ def coriolis(case: Settings) -> float:
 
 
 def geostrophic_wind(case: Settings, times: Any) -> complex:
-    """ug + i vg at the ground, averaged over `times`."""
+    """ug + i vg at the ground, averaged over `times`, for files that do not record it."""
 
     def table(name: str, axis: str, at: Any) -> float:
         values = np.atleast_1d(case.get(f"forcing.{name}", 0.0))
@@ -56,6 +61,14 @@ def geostrophic_wind(case: Settings, times: Any) -> complex:
 
     u, v = (table(x, "z", 0.0) + table(f"{x}_change", "time", times) for x in ("ug", "vg"))
     return complex(u, v)
+
+
+# The keys behind `coriolis`, and those behind the wall law and the viscosity.
+ROTATION_KEYS = ("forcing.latitude", "forcing.coriolis")
+WALL_KEYS = (
+    *("surface.momentum", "surface.z0", "surface.kappa", "top.momentum"),
+    *("physics.viscosity", "physics.dynamic_viscosity"),
+)
 
 
 def has_wall_stress(case: Settings) -> bool:

@@ -9,14 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ._averages import profile_records, slack, weighted_mean
+from . import _arguments
+from ._angles import ANGLES, unwrapped, wrapped
+from ._averages import area_of, profile_records, slack, weighted_mean
 from ._ensemble import RunLike, as_records, members_of
 from ._errors import RunError
 from ._noise import CONFIDENCE, FEWEST_RECORDS, Array, Estimate, member_mean, time_mean
 from ._quantities import HEADLINE
-from ._records import Records
+from ._records import Records, choose_window
 from ._run import require
-from ._summary import align, choose_window, headline_names, with_error
+from ._summary import align, headline_names, with_error
 
 
 class _Samples(NamedTuple):
@@ -25,6 +27,8 @@ class _Samples(NamedTuple):
     time: Array
     values: Array
     weights: Array
+    share: float = 1.0  # the member's weight in its ensemble
+    circular: bool = False
 
 
 def compare(
@@ -38,7 +42,7 @@ def compare(
     """
     opened = open_several(runs)
     start, end = shared_window(opened, start, end)
-    names = [headline_names(run) for run in opened]
+    names = [headline_names(run, start, end) for run in opened]
     shared = [name for name in names[0] if all(name in others for others in names)]
     if not shared:
         raise RunError("These runs record no headline series in common. See output.variables.")
@@ -49,8 +53,13 @@ def compare(
             [_Samples(data.time.values, data[name].values, spans) for data, spans in members]
             for members in windows
         ]
+        if name in ANGLES:
+            reference = _estimate(_as_numbers(samples[0], 0.0)).mean
+            samples = [_as_numbers(own, np.nan_to_num(reference)) for own in samples]
         for label, own in zip(labels(opened), samples, strict=True):
-            rows[name, label] = _row(own, None if own is samples[0] else samples[0])
+            row = rows[name, label] = _row(own, None if own is samples[0] else samples[0])
+            if name in ANGLES:
+                row["mean"] = wrapped(row["mean"])
     table = pd.DataFrame(list(rows.values()))
     table.index = pd.MultiIndex.from_tuples(list(rows), names=["quantity", "run"])
     table.attrs["window"] = (start, end)
@@ -74,7 +83,9 @@ def compare_profiles(
             data, spans = member._window("profiles", start, end)
             records = profile_records(data, spans, faces=False)
             require([name], records, member.path)
-            members.append((data.time.values, *records[name]))
+            values, weights = records[name]
+            shares = weights.sum(axis=0) / spans.sum() if area_of(name) else np.ones(data.z.size)
+            members.append((data.time.values, values, weights, shares))
             heights.append(data.z.values)
         sides.append(members)
     if any(z.shape != heights[0].shape or not np.allclose(z, heights[0]) for z in heights):
@@ -83,7 +94,7 @@ def compare_profiles(
             "profiles() and profile_errors() instead."
         )
     rows = [
-        _row(*([_Samples(t, v[:, k], w[:, k]) for t, v, w in members] for members in sides))
+        _row(*([_Samples(t, v[:, k], w[:, k], s[k]) for t, v, w, s in side] for side in sides))
         for k in range(heights[0].size)
     ]
     return pd.DataFrame(rows, index=pd.Index(heights[0], name="z"))
@@ -122,7 +133,7 @@ def format_comparison(table: pd.DataFrame) -> str:
 
 
 def open_several(runs: Iterable[RunLike]) -> list[Records]:
-    single = isinstance(runs, str | os.PathLike | Records)
+    single = isinstance(runs, str | os.PathLike) or not np.iterable(runs)
     opened = [] if single else [as_records(run) for run in runs]
     if len(opened) < 2:
         raise RunError("A comparison needs two runs or more. Give a list of folders.")
@@ -133,7 +144,7 @@ def shared_window(
     runs: list[Records], start: float | None, end: float | None
 ) -> tuple[float, float]:
     """As `choose_window`, and cut short where one run ends before the others."""
-    reached = [run.time for run in runs]
+    reached, end = [run.time for run in runs], _arguments.seconds("end", end)
     if end is not None and end > min(reached) + slack(end):
         end = None
     return choose_window(runs, start, end)
@@ -163,7 +174,19 @@ def _verdict(p_value: float) -> str:
 def _estimate(members: list[_Samples]) -> Estimate:
     if len(members) == 1:
         return time_mean(members[0].values, members[0].weights)
-    return member_mean([weighted_mean(member.values, member.weights) for member in members])
+    means = [weighted_mean(member.values, member.weights) for member in members]
+    return member_mean(means, [member.share for member in members])
+
+
+def _as_numbers(members: list[_Samples], near: float) -> list[_Samples]:
+    """Angles as plain numbers, whose mean is the circular one within half a turn of `near`."""
+    own = [unwrapped(member.values, member.weights) for member in members]
+    means = np.array([weighted_mean(v, m.weights) for v, m in zip(own, members, strict=True)])
+    shifts = unwrapped(means, near=near) - means
+    return [
+        m._replace(values=v + shift, circular=True)
+        for m, v, shift in zip(members, own, shifts, strict=True)
+    ]
 
 
 def _row(own: list[_Samples], reference: list[_Samples] | None) -> dict[str, float | bool]:
@@ -207,6 +230,7 @@ def _with_noise_of_difference(
         if not paired:
             return a, b
         # A trend that both runs share is no noise; it cancels record by record.
-        gap = time_mean(x.values - y.values, x.weights)
+        gaps = x.values - y.values
+        gap = time_mean(unwrapped(gaps, x.weights) if x.circular else gaps, x.weights)
         noise, dof = gap.error, gap.dof
     return Estimate(a.mean, float(noise), dof), Estimate(b.mean, 0.0, dof)

@@ -10,11 +10,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from . import _arguments
+from ._angles import ANGLES, averageable, unwrapped
+from ._averages import area_of, with_skewness
 from ._case import Settings
 from ._errors import RunError
 from ._files import INTERVAL_KEYS
+from ._history import History
 from ._noise import Array, member_mean
-from ._records import PathLike, Records
+from ._records import PathLike, Records, Windows
 from ._run import Run, holds_run
 
 
@@ -30,7 +34,7 @@ class Ensemble(Records):
     """
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path = _arguments.path("The ensemble", path)
         if not _member_folders(self.path):
             raise RunError(
                 f"{self.path} is not an ensemble: it has no member_000. Give the folder that "
@@ -56,6 +60,16 @@ class Ensemble(Records):
     @property
     def case(self) -> Settings:
         return self.members[0].case
+
+    def _history(self) -> History:
+        return self.counted[0]._history()
+
+    def _covered(self, kind: str, start: float | None, end: float | None) -> tuple[float, float]:
+        return self.counted[0]._covered(kind, start, self._end(start, end))
+
+    def _geostrophic_wind(self, start: float | None, end: float | None) -> complex:
+        end = self._end(start, end)
+        return complex(np.mean([run._geostrophic_wind(start, end) for run in self.counted]))
 
     @property
     def time(self) -> float:
@@ -92,14 +106,17 @@ class Ensemble(Records):
         if len(tables) == 1:
             return tables[0]
         values = pd.concat([table["mean"] for table in tables], axis=1)
-        rows = {name: asdict(member_mean(row)) for name, row in values.iterrows()}
+        rows = {
+            name: asdict(member_mean(averageable(name, row.to_numpy())))
+            for name, row in values.iterrows()
+        }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
 
     def profiles(
         self, start: float | None = None, end: float | None = None, *, faces: bool = False
     ) -> pd.DataFrame:
         end = self._end(start, end)
-        return self._reduce(lambda run: run.profiles(start, end, faces=faces), "mean")
+        return with_skewness(self._profiles(start, end, faces, "mean"))
 
     def profile_errors(
         self, start: float | None = None, end: float | None = None, *, faces: bool = False
@@ -107,10 +124,35 @@ class Ensemble(Records):
         end, counted = self._end(start, end), self.counted
         if len(counted) == 1:
             return counted[0].profile_errors(start, end, faces=faces)
-        return self._reduce(lambda run: run.profiles(start, end, faces=faces), "sem")
+        return self._profiles(start, end, faces, "error")
+
+    def _profiles(
+        self, start: float | None, end: float | None, faces: bool, statistic: str
+    ) -> pd.DataFrame:
+        """The "mean" or its "error". In cloud, a member counts by the area of its cloud."""
+        tables = _on_shared_rows([run.profiles(start, end, faces=faces) for run in self.counted])
+        result = _reduced(tables, "sem" if statistic == "error" else "mean")
+        for name in result:
+            if (area := area_of(name)) and all(name in t and area in t for t in tables):
+                values, areas = (np.column_stack([t[n] for t in tables]) for n in (name, area))
+                result[name] = [getattr(e, statistic) for e in map(member_mean, values, areas)]
+        result.attrs = dict(tables[0].attrs)
+        return result
 
     def history(self, name: str) -> pd.DataFrame:
-        return self._reduce(lambda run: run.history(name), "mean")
+        def mean(profile: str) -> pd.DataFrame:
+            return self._reduce(lambda run: run.history(profile), "mean")
+
+        plain, recorded = mean(name), self.units
+        if (area := area_of(name)) and area in recorded:
+            # A member without cloud has no value, and an area of zero.
+            total = self._reduce(lambda run: run.history(name) * run.history(area), "sum")
+            areas = self._reduce(lambda run: run.history(area), "sum")
+            return total / areas.where(areas > 0)
+        if name == "w_skewness" and {"ww", "www"} <= recorded.keys():
+            variance = mean("ww")
+            return mean("www") / variance.where(variance > 0) ** 1.5
+        return plain
 
     def spectra(
         self, start: float | None = None, end: float | None = None, *, direction: str = "x"
@@ -118,14 +160,15 @@ class Ensemble(Records):
         end = self._end(start, end)
         return self._reduce(lambda run: run.spectra(start, end, direction=direction), "mean")
 
-    def _tables(self, start: float | None, end: float | None) -> dict[str, pd.DataFrame]:
-        tables = super()._tables(start, end)
+    def _tables(self, windows: Windows) -> dict[str, pd.DataFrame]:
+        tables = super()._tables(windows)
         if "series" in tables:
             tables["spread"] = self.spread
         return tables | ({"towers": self.towers} if self.times("towers").size else {})
 
     def _end(self, start: float | None, end: float | None) -> float | None:
         """`end`, cut to the time that all counted members have reached."""
+        start, end = _arguments.seconds("start", start), _arguments.seconds("end", end)
         shared = self.time
         if start is not None and start > shared:
             raise RunError(
@@ -135,11 +178,22 @@ class Ensemble(Records):
         return shared if end is None else min(end, shared)
 
     def _reduce(self, table_of: Callable[[Run], pd.DataFrame], statistic: str) -> pd.DataFrame:
-        tables = [table_of(run) for run in self.counted]
-        shared = reduce(lambda a, b: a.intersection(b), [table.index for table in tables])
-        stacked = pd.concat([table.loc[shared] for table in tables])
-        reduced: pd.DataFrame = stacked.groupby(level=stacked.index.names).agg(statistic)
-        return reduced
+        return _reduced(_on_shared_rows([table_of(run) for run in self.counted]), statistic)
+
+
+def _on_shared_rows(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    shared = reduce(lambda a, b: a.intersection(b), [table.index for table in tables])
+    return [table.loc[shared] for table in tables]
+
+
+def _reduced(tables: list[pd.DataFrame], statistic: str) -> pd.DataFrame:
+    """A statistic over the members' tables, cell by cell."""
+    stacked = pd.concat(tables)
+    for name in ANGLES.intersection(stacked.columns):
+        members = stacked[name].to_numpy().reshape(len(tables), -1)
+        stacked[name] = np.array([unwrapped(angles) for angles in members.T]).T.ravel()
+    reduced: pd.DataFrame = stacked.groupby(level=stacked.index.names).agg(statistic)
+    return reduced
 
 
 RunLike = Records | PathLike
@@ -147,7 +201,7 @@ RunLike = Records | PathLike
 
 def open_run(path: PathLike) -> Run | Ensemble:
     """Open the folder of a run or of an ensemble, finished or not."""
-    return Ensemble(path) if _member_folders(Path(path)) else Run(path)
+    return Ensemble(path) if _member_folders(_arguments.path("The run", path)) else Run(path)
 
 
 def as_records(run: RunLike) -> Records:

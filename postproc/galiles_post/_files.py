@@ -5,18 +5,21 @@ Paths are made absolute, because the libraries would strip a leading blank and e
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import netCDF4
 import numpy as np
 import xarray as xr
 
+from . import _case, _classic
 from ._errors import RunError
 from ._noise import Array
 
 FORMAT_VERSION = 1
+_RESTORE = "Copy the file again, or move it away to analyse the rest."
 
 # Each kind of output, and the key of &output that turns it on.
 INTERVAL_KEYS = {
@@ -30,12 +33,18 @@ INTERVAL_KEYS = {
 
 
 def record_times(path: Path) -> Array:
-    """The times of the complete records in a file."""
+    """The times of the complete records in a file. Raises RunError if it has lost others."""
     try:
+        extent = _classic.extent(path)
         with netCDF4.Dataset(path.absolute()) as file:
             file.set_auto_mask(False)
             version = getattr(file, "format_version", None)
             time = file["time"][:] if "time" in file.variables else None
+            namelist = getattr(file, "namelist", "")
+    except EOFError:
+        raise RunError(
+            f"{path} is cut short within its header, so all its records are missing. {_RESTORE}"
+        ) from None
     except (OSError, RuntimeError) as error:
         raise RunError(
             f"{path} cannot be read as netCDF ({error}). If the run has just started, try again; "
@@ -50,7 +59,32 @@ def record_times(path: Path) -> Array:
         )
     # A write that was cut short leaves a last time that is missing, a fill value or zero.
     sound = (np.abs(time) < 1e30) & (np.diff(time, prepend=-np.inf) > 0)
-    return time[np.logical_and.accumulate(sound)]
+    counted, whole = extent or (time.size, time.size)
+    complete: Array = time[:whole][np.logical_and.accumulate(sound)[:whole]]
+    if complete.size < counted:
+        _judge_loss(path, complete, counted, namelist)
+    return complete
+
+
+def _judge_loss(path: Path, complete: Array, counted: int, namelist: str) -> None:
+    """Tell a damaged file from one whose last record a job is writing, or was killed in."""
+    if path.parent.name == "fields":  # such a file gets its name only when it is complete
+        raise RunError(f"{path} is cut short, so the end of its fields is missing. {_RESTORE}")
+    lost = f"those after {complete[-1]:g} s" if complete.size else "all"
+    fault = (
+        f"{path} is cut short, as by an interrupted copy: it should hold {counted} records, and "
+        f"{lost} are missing. {_RESTORE}"
+    )
+    if complete.size < counted - 1:
+        raise RunError(fault)
+    # Output reaches the disk before each checkpoint does, so a kill cannot harm an older record.
+    with suppress(OSError, LookupError, RunError):
+        interval = _case.parse(namelist, path)[f"output.{INTERVAL_KEYS[path.stem]}"]
+        newest = sorted(path.parent.glob("checkpoints/checkpoint_*.nc"))[-1]
+        with netCDF4.Dataset(newest.absolute()) as checkpoint:
+            saved = float(checkpoint["time"][...])
+        if (complete[-1] + interval if complete.size else 0.0) <= saved * (1 + 1e-9):
+            warnings.warn(fault, RuntimeWarning, stacklevel=2)
 
 
 def open_lazily(path: Path) -> xr.Dataset:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from ._errors import RunError
+from ._arguments import word
 
 MAPPINGS = ("interpolate", "roll", "grid")
 
@@ -16,9 +16,7 @@ _NEVER_NEGATIVE = {"ql", "e", "lwp"}
 
 def to_ground(data: xr.Dataset, lengths: dict[str, float], mapping: str) -> xr.Dataset:
     """One record on the ground; `lengths` holds the domain's size along "x" and "y"."""
-    if mapping not in MAPPINGS:
-        raise RunError(f"mapping is {mapping!r}. Choose one of {', '.join(MAPPINGS)}.")
-    if mapping == "grid":
+    if word("mapping", mapping, MAPPINGS) == "grid":
         return data
     for axis, length in lengths.items():
         offset = float(data[f"offset_{axis}"]) % length

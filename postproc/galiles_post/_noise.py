@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, special
 
+from . import _arguments
 from ._errors import RunError
 
 Array = NDArray[np.float64]
@@ -44,10 +45,10 @@ class Estimate:
 def time_mean(values: ArrayLike, weights: ArrayLike | None = None) -> Estimate:
     """The mean of a stationary series, with a standard error that allows for autocorrelation.
 
-    NaN entries are skipped. `weights` are the spans of time that the entries stand for.
+    NaN and masked entries are skipped. `weights` are the spans of time that the entries stand for.
     """
-    series = np.asarray(values, dtype=float)
-    spans = np.ones(series.shape) if weights is None else np.asarray(weights, dtype=float)
+    series = _arguments.array("values", values)
+    spans = np.ones(series.shape) if weights is None else _arguments.array("weights", weights)
     if series.ndim != 1 or spans.shape != series.shape:
         raise RunError("time_mean takes one series, and one weight per value if any are given.")
     kept = np.isfinite(series) & (spans > 0)
@@ -60,14 +61,17 @@ def time_mean(values: ArrayLike, weights: ArrayLike | None = None) -> Estimate:
     return Estimate(mean, *_correlated_error((series - mean) * spans / spans.mean()))
 
 
-def member_mean(values: ArrayLike) -> Estimate:
+def member_mean(values: ArrayLike, weights: ArrayLike | None = None) -> Estimate:
     """The mean of independent values, such as one figure from each member of an ensemble."""
     members = np.asarray(values, dtype=float)
-    members = members[np.isfinite(members)]
-    n = members.size
+    shares = np.ones(members.shape) if weights is None else np.asarray(weights, dtype=float)
+    kept = np.isfinite(members) & (shares > 0)
+    members, shares, n = members[kept], shares[kept], int(kept.sum())
     if n < 2:
         return Estimate(float(members[0]) if n else np.nan, np.nan, np.nan)
-    return Estimate(float(members.mean()), float(members.std(ddof=1) / np.sqrt(n)), n - 1.0)
+    mean = float(np.average(members, weights=shares))
+    deviations = (members - mean) * shares / shares.mean()
+    return Estimate(mean, float(np.sqrt(np.sum(deviations**2) / (n * (n - 1)))), n - 1.0)
 
 
 def _correlated_error(deviations: Array) -> tuple[float, float]:

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable
 from pathlib import Path
 
+from . import _arguments
 from ._compare import open_several, shared_window
 from ._ensemble import RunLike, as_records
-from ._records import PathLike, Records
-from ._summary import choose_window
+from ._products import FIGURE_FOLDER
+from ._records import PathLike, Records, choose_window
 
 
 def plot(
@@ -30,7 +31,7 @@ def plot(
     run = as_records(run)
     window = choose_window([run], start, end)
     _require_records([run], *window)
-    target = run.path / "figures" if folder is None else Path(folder)
+    target = run.path / FIGURE_FOLDER if folder is None else _arguments.path("folder", folder)
     return draw([run], window, target, format, animate=animate)
 
 
@@ -48,7 +49,7 @@ def plot_comparison(
     opened = open_several(runs)
     window = shared_window(opened, start, end)
     _require_records(opened, *window)
-    return draw(opened, window, Path(folder), format, animate=False)
+    return draw(opened, window, _arguments.path("folder", folder), format, animate=False)
 
 
 def _require_records(runs: list[Records], start: float, end: float) -> None:

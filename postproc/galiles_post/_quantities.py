@@ -15,7 +15,7 @@ class Quantity(NamedTuple):
 # The series that describe the flow, in the order in which tables and figures show them.
 HEADLINE = {
     "ustar": Quantity("friction velocity", "m s-1", symbol="$u_*$"),
-    "alpha": Quantity("surface veer", "degree", symbol=r"$\alpha$"),
+    "alpha": Quantity("stress angle from G", "degree", symbol=r"$\alpha$"),
     "mke": Quantity("mean kinetic energy", "m2 s-2", symbol="MKE"),
     "vtke": Quantity("integrated TKE", "m3 s-2", symbol="VTKE"),
     "vtke_mass": Quantity("mass-weighted TKE", "kg s-2", symbol="VTKE"),

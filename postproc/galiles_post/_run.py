@@ -6,20 +6,20 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from difflib import get_close_matches
-from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from . import _averages, _case, _files
+from . import _arguments, _averages, _case, _files
+from ._angles import averageable
 from ._errors import RunError
 from ._ground import to_ground
+from ._history import History, changes_in
 from ._noise import Array, time_mean
-from ._records import PathLike, Records
+from ._records import PathLike, Records, Windows
 
-_parse = lru_cache(maxsize=64)(_case.parse)
 _FRAME = ("offset_x", "offset_y", "frame_u", "frame_v")
 
 
@@ -31,6 +31,8 @@ def require(names: Iterable[str], available: Iterable[object], where: object) ->
     """Raise unless all `names` are among those `available`."""
     known = [str(name) for name in available]
     for name in names:
+        if not isinstance(name, str):
+            raise RunError(f"{name!r} is not the name of a variable. Give a name such as 'u'.")
         if name not in known:
             near = get_close_matches(name, known, n=1)
             raise RunError(
@@ -43,7 +45,7 @@ class Run(Records):
     """The output of one simulation; see `open_run`."""
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path = _arguments.path("The run", path)
         if not self.path.is_dir():
             fault = "is a file, not a folder" if self.path.exists() else "does not exist"
             raise RunError(f"{self.path} {fault}. Give the folder that `galiles run` wrote.")
@@ -60,10 +62,30 @@ class Run(Records):
     def case(self) -> _case.Settings:
         source = self.path / "case.nml"
         if source.is_file():
-            return dict(_parse(source.read_text(encoding="utf-8", errors="replace"), source))
+            return _case.parse(source.read_text(encoding="utf-8", errors="replace"), source)
         source = self._file("series") if self._file("series").is_file() else self._file("profiles")
         with _files.opened(source) as data:
-            return dict(_parse(data.attrs.get("namelist", ""), source))
+            return _case.parse(data.attrs.get("namelist", ""), source)
+
+    def _history(self) -> History:
+        return History(self.path, self.case)
+
+    def _covered(self, kind: str, start: float | None, end: float | None) -> tuple[float, float]:
+        with self._open(kind) as data:
+            return _averages.covered(self._select(data, kind, start, end)[0])
+
+    def _geostrophic_wind(self, start: float | None, end: float | None) -> complex:
+        with self._open("profiles") as whole:
+            data, spans = self._select(whole, "profiles", start, end)
+            wind = np.full(spans.size, np.nan, complex)
+            if "ug" in data:
+                wind = data.ug.values[:, 0] + 1j * data.vg.values[:, 0]
+            history = self._history()
+            for i in np.flatnonzero(np.isnan(wind)):  # the record does not hold it
+                parts = list(history.periods(*_averages.covered(data.isel(time=[i]))))
+                winds = [_case.geostrophic_wind(c, np.linspace(a, b, 33)) for a, b, c in parts]
+                wind[i] = np.average(winds, weights=[(b - a) or 1.0 for a, b, _ in parts])
+        return complex(np.average(wind, weights=spans))
 
     @property
     def time(self) -> float:
@@ -98,9 +120,7 @@ class Run(Records):
         return units | {"time": "s"}
 
     def times(self, kind: str) -> Array:
-        if kind not in _files.INTERVAL_KEYS:
-            raise RunError(f"kind is {kind!r}. Choose one of {', '.join(_files.INTERVAL_KEYS)}.")
-        if kind == "fields":
+        if _arguments.word("kind", kind, _files.INTERVAL_KEYS) == "fields":
             return np.array(list(_files.field_files(self.path)), dtype=float)
         if not self._file(kind).is_file():
             return np.empty(0)
@@ -113,7 +133,10 @@ class Run(Records):
 
     def means(self, start: float | None = None, end: float | None = None) -> pd.DataFrame:
         data, spans = self._window("series", start, end)
-        rows = {name: asdict(time_mean(data[name].values, spans)) for name in data.data_vars}
+        rows = {
+            name: asdict(time_mean(averageable(name, data[name].values, spans), spans))
+            for name in data.data_vars
+        }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
 
     def profiles(
@@ -136,8 +159,7 @@ class Run(Records):
         self, start: float | None = None, end: float | None = None, *, direction: str = "x"
     ) -> pd.DataFrame:
         axes = {"x": "kx", "y": "ky", "radial": "k"}
-        if direction not in axes:
-            raise RunError(f"direction is {direction!r}. Choose one of {', '.join(axes)}.")
+        _arguments.word("direction", direction, axes)
         data, spans = self._window("spectra", start, end)
         k, suffix = data[axes[direction]].values, f"_{direction}"
         table = pd.DataFrame(
@@ -196,14 +218,15 @@ class Run(Records):
     ) -> xr.Dataset:
         data = data.set_coords([name for name in (*_FRAME, "step") if name in data])
         if variables is not None:
-            names = [variables] if isinstance(variables, str) else list(variables)
+            several = isinstance(variables, Iterable) and not isinstance(variables, str)
+            names = list(variables) if several else [str(variables)]
             require(names, data.data_vars, source)
             data = data[names]
         case = self.case
         return to_ground(data, {"x": case["grid.lx"], "y": case["grid.ly"]}, mapping)
 
     def _record(self, kind: str, times: Array, time: float | None) -> int:
-        if time is None:
+        if (time := _arguments.seconds("time", time)) is None:
             return times.size - 1
         nearest = int(np.abs(times - time).argmin())
         # The names of field files hold the time to a microsecond.
@@ -214,8 +237,8 @@ class Run(Records):
             )
         return nearest
 
-    def _tables(self, start: float | None, end: float | None) -> dict[str, pd.DataFrame]:
-        tables = super()._tables(start, end)
+    def _tables(self, windows: Windows) -> dict[str, pd.DataFrame]:
+        tables = super()._tables(windows)
         return tables | ({"towers": self.towers} if self.times("towers").size else {})
 
     def _file(self, kind: str) -> Path:
@@ -242,6 +265,16 @@ class Run(Records):
         self, kind: str, start: float | None, end: float | None
     ) -> tuple[xr.Dataset, Array]:
         with self._open(kind) as data:
-            start, end = _averages.default_window(self.case, float(data.time[-1]), start, end)
-            chosen, spans = _averages.select(data, start, end, str(self._file(kind)))
+            chosen, spans = self._select(data, kind, start, end)
             return chosen.load(), spans
+
+    def _select(
+        self, data: xr.Dataset, kind: str, start: float | None, end: float | None
+    ) -> tuple[xr.Dataset, Array]:
+        start, end = _averages.default_window(self.case, float(data.time[-1]), start, end)
+        # The record at the time of a change was made before it, and so before this window.
+        near, time = _averages.slack(start), data.time.values
+        changed = any(c.flow_keys and abs(c.time - start) <= near for c in changes_in(self.path))
+        if changed and start > 0 and ((time > start + near) & (time <= end + near)).any():
+            start += 3 * near
+        return _averages.select(data, start, end, str(self._file(kind)))

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from . import _case, ekman
+from ._averages import slack
 from ._ensemble import Ensemble, RunLike, as_records, members_of
 from ._errors import RunError
 from ._quantities import HEADLINE, Quantity
-from ._records import Records
+from ._records import Records, choose_window
 
 _LAYER = {
     "ustar_over_g": Quantity("u*/G", "1"),
@@ -18,7 +19,7 @@ _LAYER = {
     "jet_speed": Quantity("greatest wind speed", "m s-1"),
     "jet_height": Quantity("its height", "m"),
     "theory_ustar_over_g": Quantity("u*/G of the drag law", "1"),
-    "theory_alpha": Quantity("veer of the drag law", "degree"),
+    "theory_alpha": Quantity("alpha of the drag law", "degree"),
 }
 
 
@@ -26,19 +27,21 @@ def summary(run: RunLike, start: float | None = None, end: float | None = None) 
     """The state and headline figures of a run or ensemble, in SI units, ready for JSON.
 
     `means` holds the `mean` over `window`, its standard `error` and the `unit` of each headline
-    series; `last` holds the latest record. A figure that is not defined is None.
+    series; `last` holds the latest record. `changed` lists the keys that took other values within
+    the window. A figure that is not defined is None.
     """
     run = as_records(run)
     case = run.case
     start, end = choose_window([run], start, end)
     result: dict[str, Any] = {
         "path": str(run.path),
-        "description": _case.describe(case),
+        "description": _case.describe(run._case_during(start, end)),
         "time": run.time,
         "end_time": float(case["time.end_time"]),
         "finished": run.finished,
         "members": len(members_of(run)) if isinstance(run, Ensemble) else None,
         "window": [start, end],
+        "changed": _changed_keys(run, start, end),
         "last": {},
         "means": {},
         "layer": _layer(run, start, end),
@@ -52,7 +55,7 @@ def summary(run: RunLike, start: float | None = None, end: float | None = None) 
                 "error": _number(means["error"][name]),
                 "unit": units[name],
             }
-            for name in headline_names(run)
+            for name in headline_names(run, start, end)
         }
     return result
 
@@ -82,44 +85,26 @@ def format_summary(summary: dict[str, Any]) -> str:
         rows.append((name, label, "", with_error(value, None), "" if unit == "1" else unit))
     if len(rows) > 1:
         lines += ["", "Means from {:g} to {:g} s".format(*summary["window"]), *align(rows)]
+    if changed := summary.get("changed"):
+        lines.append(f"The case changed within this window: {', '.join(changed)}")
     return "\n".join(lines)
 
 
-def headline_names(run: Records) -> list[str]:
-    """The headline series that say something about this case."""
+def headline_names(run: Records, start: float, end: float) -> list[str]:
+    """The headline series that say something about this case, at some time in a window."""
     case, columns = run.case, run.series.columns
+    held = {
+        (_case.has_wall_stress(then), _case.coriolis(then) != 0)
+        for _, _, then in run._history().periods(start, end)
+    }
     idle = set()
-    if not _case.has_wall_stress(case):
+    if not any(stress for stress, _ in held):
         idle.add("ustar")
-    if _case.coriolis(case) == 0:
+    if not any(rotation for _, rotation in held):
         idle.add("alpha")
     if case.get("physics.equations") != "anelastic" and "vtke" in columns:
         idle.add("vtke_mass")
     return [name for name in HEADLINE if name in columns and name not in idle]
-
-
-def choose_window(
-    runs: list[Records], start: float | None, end: float | None
-) -> tuple[float, float]:
-    """The user's window, completed so that it lies past spin-up and all `runs` cover it."""
-    if end is None:
-        end = min(run.time for run in runs)
-        if start is not None and start > end:
-            shortest = min(runs, key=lambda run: run.time)
-            raise RunError(
-                f"{shortest.path} has no record from {start:g} s on. Choose a window that starts "
-                f"by {end:g} s."
-            )
-    if start is None:
-        reached = min(end, *(run.time for run in runs))
-        begin = max(float(run.case.get("output.average_start", 0.0)) for run in runs)
-        start = begin if 0 < begin < reached else reached / 2
-        # Sparse series must still leave one record in the window.
-        for run in runs:
-            times = run.times("series")
-            if (times <= end).any():
-                start = min(start, float(times[times <= end][-1]))
-    return float(start), float(end)
 
 
 def with_error(value: float | None, error: float | None, factor: float = 1.0) -> str:
@@ -139,6 +124,13 @@ def with_error(value: float | None, error: float | None, factor: float = 1.0) ->
 def align(rows: list[tuple[str, str, str, str, str]]) -> list[str]:
     widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
     return [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+
+
+def _changed_keys(run: Records, start: float, end: float) -> list[str]:
+    changes = [
+        c for c in run._history().changes if start + slack(start) < c.time < end - slack(end)
+    ]
+    return sorted({key for change in changes for key in change.flow_keys})
 
 
 def _number(value: Any) -> float | None:

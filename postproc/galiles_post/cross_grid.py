@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from . import _averages
+from . import _arguments, _averages
+from ._angles import ANGLES, wrapped
 from ._ensemble import Ensemble, RunLike, as_records, members_of
 from ._errors import RunError
+from ._records import Records
 from ._run import require
 
 __all__ = ["frame_difference", "modified_wavenumber", "section", "skewness"]
@@ -30,7 +34,9 @@ def modified_wavenumber(
     The wave evolves as exp(-i k' U t): it travels at U Re(k')/k and decays at the rate -U Im(k').
     `dealias` applies to "spectral", whose filters act on the wave and again on the product.
     """
-    k = np.asarray(k_dx, dtype=float)
+    k = _arguments.array("k_dx", k_dx)
+    if not isinstance(scheme, str):
+        scheme = repr(scheme)
     if scheme in _CENTRAL:
         value = sum(
             c * np.sin(n * k) / n for n, c in zip((1, 3, 5), _CENTRAL[scheme], strict=False)
@@ -46,29 +52,43 @@ def modified_wavenumber(
             "truncation": 1.0 * (np.abs(k) <= 2 * np.pi / 3),
             "smoothing": np.exp(-36 * np.abs(k / np.pi) ** 36),
         }
-        if dealias not in filters:
-            raise RunError(f"dealias is {dealias!r}. Choose one of {', '.join(filters)}.")
-        value = k * filters[dealias] ** 2
+        value = k * filters[_arguments.word("dealias", dealias, filters)] ** 2
     else:
         raise RunError(f"scheme is {scheme!r}. Choose spectral, {', '.join(_CENTRAL)} or upwind5.")
     return np.asarray(value, dtype=complex)
 
 
 def skewness(run: RunLike, start: float | None = None, end: float | None = None) -> pd.Series:
-    """The skewness of w over a window, indexed by z/zi, with zi defined as for the series."""
+    """The skewness of w over a window, indexed by z/zi, with the mean of the series `zi`."""
     run = as_records(run)
     faces = run.profiles(start, end, faces=True).iloc[1:-1]
-    require(["ww", "www", "wthv"], faces, run.path)
-    if not faces.wthv.min() < 0:
-        raise RunError(
-            f"{run.path} has no negative buoyancy flux in this window, so no inversion to scale "
-            "with. Choose a later window, or use the profile w_skewness."
-        )
-    z = faces.index.to_numpy()
-    layers = np.cumsum(np.diff(faces.wthv.to_numpy() < 0, prepend=False))
-    height = z / z[np.where(layers == 1, faces.wthv, 0.0).argmin()]
+    require(["ww", "www"], faces, run.path)
+    height = faces.index.to_numpy() / _mean_zi(run, start, end)
     values = _averages.skewness(faces.ww.to_numpy(), faces.www.to_numpy())
     return pd.Series(values, index=pd.Index(height, name="z_over_zi"), name="w_skewness")
+
+
+def _mean_zi(run: Records, start: float | None, end: float | None) -> float:
+    """That of the series or, where they have none, the same height in the mean profiles."""
+    zi = np.nan
+    with suppress(RunError):
+        zi = run.means(start, end)["mean"].get("zi", np.nan)
+    if np.isnan(zi):
+        centres, faces = (run.profiles(start, end, faces=side) for side in (False, True))
+        require(["wthv"], faces, run.path)
+        flux, z = faces.wthv.to_numpy(), faces.index.to_numpy()
+        if flux[0] > 0 > flux.min():
+            layers = np.cumsum(np.diff(flux < 0, prepend=False))
+            zi = z[np.where(layers == 1, flux, 0.0).argmin()]
+        elif "thl" in centres:
+            gradient = np.diff(centres.thl) / np.diff(centres.index)
+            zi = z[1 + gradient.argmax()] if (gradient > 0).any() else np.nan
+    if not zi > 0:
+        raise RunError(
+            f"{run.path} has no boundary-layer height in this window to scale with. Choose a later "
+            "window, or use the profile w_skewness."
+        )
+    return float(zi)
 
 
 def frame_difference(run: RunLike, reference: RunLike, name: str = "vtke") -> pd.DataFrame:
@@ -84,6 +104,8 @@ def frame_difference(run: RunLike, reference: RunLike, name: str = "vtke") -> pd
         require([name], columns, side.path)
     table = pd.concat({"run": series[0][name], "reference": series[1][name]}, axis=1, join="inner")
     table["difference"] = table.run - table.reference
+    if name in ANGLES:
+        table["difference"] = wrapped(table.difference)
     table["percent"] = 100 * table.difference / table.reference.abs().where(table.reference != 0)
     sizes = [len(members_of(side)) for side in sides]
     squares = [
@@ -104,8 +126,7 @@ def section(run: RunLike, time: float | None = None, *, y: float | None = None) 
     """
     run = members_of(as_records(run))[0]
     fields = run.fields(time, mapping="roll")
-    if y is None:
-        y = _liveliest_row(fields)
+    y = _liveliest_row(fields) if y is None else _arguments.number("y", y, "a position in m")
     rows = {dim: y % run.case["grid.ly"] for dim in ("y", "y_face") if dim in fields.dims}
     return fields.sel(rows, method="nearest").load()
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from . import _case
+from . import _arguments, _case
 from ._ensemble import RunLike, as_records
 from ._errors import RunError
 from ._records import Records
@@ -50,10 +50,13 @@ def profiles(run: RunLike, start: float | None = None, end: float | None = None)
     except over a no-slip wall; `z_plus` is there if the run has a viscosity.
     """
     run = as_records(run)
-    case, mean, ustar = run.case, run.profiles(start, end), friction_velocity(run, start, end)
+    mean, ustar = run.profiles(start, end), friction_velocity(run, start, end)
+    case = _case_of(run, start, end)
     require(["u", "v"], mean, run.path)
     z = mean.index.to_numpy()
-    table = pd.DataFrame({"z_over_h": z / _depth(run), "u_plus": np.hypot(mean.u, mean.v) / ustar})
+    table = pd.DataFrame(
+        {"z_over_h": z / _depth(run, case), "u_plus": np.hypot(mean.u, mean.v) / ustar}
+    )
     if nu := _case.viscosity(case, mean.rho.iloc[0]):
         table["z_plus"] = z * ustar / nu
     if case.get("surface.momentum") != "no_slip":
@@ -72,7 +75,8 @@ def phi_m(run: RunLike, start: float | None = None, end: float | None = None) ->
     run = as_records(run)
     speed, faces = profiles(run, start, end).u_plus, run.profiles(start, end, faces=True).index
     slope = np.diff(speed) / np.diff(np.log(speed.index))
-    return pd.Series(run.case["surface.kappa"] * slope, index=faces[1:-1], name="phi_m")
+    kappa = _case_of(run, start, end)["surface.kappa"]
+    return pd.Series(kappa * slope, index=faces[1:-1], name="phi_m")
 
 
 def spectra(
@@ -108,7 +112,8 @@ def kinetic_energy(run: RunLike) -> pd.DataFrame:
     series, start = run.series, min(run.window()[0], run.times("profiles").max(initial=0.0))
     require(["mke", "vtke"], series, run.path)
     tke = series.vtke / _height(run)
-    turnovers = series.index.to_numpy() * friction_velocity(run, start) / _depth(run)
+    depth = _depth(run, _case_of(run, start, None))
+    turnovers = series.index.to_numpy() * friction_velocity(run, start) / depth
     return pd.DataFrame(
         {"turnovers": turnovers, "mke": series.mke, "tke": tke, "total": series.mke + tke}
     )
@@ -136,7 +141,8 @@ def errors(
         tables.append(table.assign(u=np.hypot(table.u, table.v), uw=table.uw_resolved))
     mine, base = tables
     inside = mine[(mine.index >= base.index[0] * (1 - 1e-9)) & (mine.index <= base.index[-1])]
-    low = inside.index.to_numpy() < below * _depth(run)
+    below = _arguments.number("below", below, "a fraction of the depth, such as 0.15")
+    low = inside.index.to_numpy() < below * _depth(run, _case_of(run, start, end))
     if not low.any():
         raise RunError(f"The two runs share no height under {below:g} H. Raise `below`.")
     ratio = {
@@ -183,5 +189,10 @@ def _height(run: Records) -> float:
     return float(run.history("rho_face").columns[-1])
 
 
-def _depth(run: Records) -> float:
-    return _height(run) / (2 if run.case.get("top.momentum") == "no_slip" else 1)
+def _depth(run: Records, case: _case.Settings) -> float:
+    return _height(run) / (2 if case.get("top.momentum") == "no_slip" else 1)
+
+
+def _case_of(run: Records, start: float | None, end: float | None) -> _case.Settings:
+    """The case that made the profiles of a window."""
+    return run._case_during(*run._covered("profiles", start, end), _case.WALL_KEYS)

@@ -100,7 +100,7 @@ def theory_as_run(folder, hemisphere=1, heading=0.0, **surface):
     ustar, alpha, delta = (wind.attrs[key] for key in ("ustar", "alpha", "delta"))
     turn = np.exp(1j * heading)
     velocity = (wind.u + 1j * wind.v).to_numpy() * turn
-    flux = -(ustar**2) * turn * np.exp(1j * hemisphere * np.radians(alpha))
+    flux = -(ustar**2) * turn * np.exp(1j * np.radians(alpha))
     flux = flux * np.maximum(1 - faces / (0.7 * delta), 0)
     changes = {
         "forcing.coriolis": hemisphere * F,

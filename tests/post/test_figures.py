@@ -12,7 +12,8 @@ from galiles_post._figures import FIGURES
 from galiles_post._figures.clouds import _centred_on_cloud
 from galiles_post._figures.render import cloudscape
 from galiles_post._figures.style import Scene
-from synthetic_runs import log_layer
+from galiles_post._products import FIGURE_NAMES, products_in
+from synthetic_runs import FACES, Z, log_layer, new_run, write_profiles
 
 CLOUDY = {
     "grid.nx": 12,
@@ -75,6 +76,7 @@ def test_a_cloudy_run_is_drawn_and_animated(cloudy):
         *("bubble", "profiles", "series", "slices", "cloud_profiles"),
         *("budget", "time_height", "spectra", "towers"),
     }
+    assert sorted(products_in(cloudy.path)) == sorted(paths)
     assert not {"wall", "ekman"} & {path.stem for path in paths}
     for path in paths:
         with Image.open(path) as image:
@@ -138,8 +140,42 @@ def test_a_comparison_overlays_the_runs_on_labelled_axes(tmp_path):
     first, second, log_law = (line.get_ydata() for line in drawn["wall"].axes[0].lines)
     np.testing.assert_allclose([first, second], [log_law, 1.1 * log_law])
     for figure in drawn.values():
+        assert [line.get_linestyle() for line in figure.legends[0].get_lines()] == ["-", "--"]
         assert [text.get_text().strip() for text in figure.legends[0].texts] == ["a", "b"]
         assert all(ax.get_xlabel() for ax in figure.axes)
+
+
+def test_every_figure_is_known_as_a_product():
+    assert tuple(FIGURES) == FIGURE_NAMES
+
+
+def test_cloud_figures_explain_themselves(cloudy):
+    scene = Scene([cloudy], *cloudy.window())
+    heights = FIGURES["series"](scene).axes[-1].get_legend()
+    assert [text.get_text() for text in heights.texts] == ["cloud top", "cloud base"]
+    thl = FIGURES["time_height"](scene).axes[1]
+    np.testing.assert_array_equal(thl.collections[0].get_array(), cloudy.history("thl").iloc[1:].T)
+    np.testing.assert_array_equal(thl.lines[0].get_ydata(), cloudy.series.zi)
+
+
+def test_a_power_of_ten_goes_into_the_unit(tmp_path):
+    columns = {"cloud_fraction": 0.01 + 0 * Z, "cloud_mass_flux": 3e-8 * Z}
+    run = post.open_run(write_profiles(new_run(tmp_path / "run"), [0], **columns))
+    figure = FIGURES["cloud_profiles"](Scene([run], 0.0, 0.0))
+    figure.draw_without_rendering()
+    axis = figure.axes[1].xaxis
+    assert axis.get_label_text() == "mass flux (10⁻⁵ kg m⁻² s⁻¹)"
+    assert axis.get_offset_text().get_text() == "" and axis.get_major_formatter()(2e-5) == "2"
+
+
+@pytest.mark.parametrize(("flux", "drawn"), [(0.1, False), (-0.01, True)])
+def test_ekman_scaling_is_not_for_convection(tmp_path, flux, drawn):
+    folder = new_run(
+        tmp_path / "run", {"physics.thermo": "dry", "forcing.coriolis": 1e-4, "forcing.ug": 5.0}
+    )
+    fading = 1 - FACES / FACES[-1]
+    write_profiles(folder, [0], u=np.log(Z), v=0 * Z, uw=-fading, vw=0 * fading, wthv=flux * fading)
+    assert (FIGURES["ekman"](Scene([post.open_run(folder)] * 2, 0.0, 0.0)) is not None) == drawn
 
 
 def test_a_rendered_cloud_is_brighter_than_the_sea_and_darker_at_its_base():

@@ -8,13 +8,13 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
+from .._arguments import word
 from .._ensemble import members_of
 from .._errors import RunError
+from .._products import ANIMATION, FORMATS, writing
 from .._records import Records
 from . import clouds, evolution, shear, snapshots, spectra, vertical
 from .style import RC, Scene
-
-FORMATS = ("png", "pdf", "svg")
 
 # By file name, the most telling first.
 FIGURES: dict[str, Callable[[Scene], Figure | None]] = {
@@ -39,20 +39,20 @@ FIGURES: dict[str, Callable[[Scene], Figure | None]] = {
 def draw(
     runs: list[Records], window: tuple[float, float], folder: Path, format: str, animate: bool
 ) -> list[Path]:
-    if format not in FORMATS:
-        raise RunError(f"format is {format!r}. Choose one of {', '.join(FORMATS)}.")
+    word("format", format, FORMATS)
     if animate:
         snapshots.require_slices(members_of(runs[0])[0])
     scene, written = Scene(runs, *window), []
     with matplotlib.rc_context(RC):
         for name, make in FIGURES.items():
             if (figure := make(scene)) is not None:
-                folder.mkdir(parents=True, exist_ok=True)
                 written.append(folder / f"{name}.{format}")
-                figure.savefig(written[-1])
+                with writing(written[-1]) as draft:
+                    figure.savefig(draft)
         if animate:
-            folder.mkdir(parents=True, exist_ok=True)
-            written.append(snapshots.animate(members_of(runs[0])[0], folder / "slices.gif"))
+            written.append(folder / ANIMATION)
+            with writing(written[-1]) as draft:
+                snapshots.animate(members_of(runs[0])[0], draft)
     if not written:
         raise RunError(
             f"{runs[0].path} holds nothing to draw. Turn on output.series_interval or "

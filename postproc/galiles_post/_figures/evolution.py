@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from .._ensemble import Ensemble, members_of
 from .._quantities import HEADLINE
@@ -32,7 +33,7 @@ def series(scene: Scene) -> Figure | None:
     tables = [run.series for run in scene.runs]
     names = [
         name
-        for name in headline_names(scene.first)
+        for name in headline_names(scene.first, 0.0, scene.first.time)
         if all(name in table for table in tables)
         and any(table[name].abs().max() > 0 for table in tables)
         and not (name == "vtke_mass" and "vtke" in tables[0])
@@ -58,7 +59,9 @@ def series(scene: Scene) -> Figure | None:
             for part, name in enumerate(group):
                 style, values = scene.line(i, part), table[name] * shown.factor
                 lone = values.notna() & values.shift(1).isna() & values.shift(-1).isna()
-                ax.plot(time, values, marker=".", markevery=list(lone), **style)
+                ax.plot(time, values, label=HEADLINE[name].label if i == 0 else None, **style)
+                if lone.any():
+                    ax.plot(time[lone], values[lone], ".", color=style["color"])
                 if spread is not None:
                     width = spread[name].reindex(table.index) * shown.factor
                     ax.fill_between(
@@ -66,6 +69,8 @@ def series(scene: Scene) -> Figure | None:
                     )
         if scene.end > scene.start:
             ax.axvspan(scene.start / size, scene.end / size, color="0.94", zorder=0)
+        if len(group) > 1:
+            ax.legend()
         add_title(ax, "cloud top and base" if len(group) > 1 else shown.label)
         ax.set(xlabel=label("time", unit), ylabel=label(shown.symbol or shown.label, shown.unit))
         ax.set_xlim(left=min(table.index[0] for table in tables) / size)
@@ -107,20 +112,44 @@ def time_height(scene: Scene) -> Figure | None:
     axes = panels(len(tables), 2, (5.2, 2.8))
     faces = run.history("rho_face").columns.to_numpy(dtype=float)
     (size, unit), (height, height_unit) = time_unit(run.time), length_unit(faces[-1])
+    zi = run.series.get("zi") if run.times("series").size else None
+    top = min(faces[-1], _highest_reach(tables, zi))
+    seen = faces[:-1] < top
     for ax, (name, table) in zip(axes, tables.items(), strict=True):
         shown = quantity(name, run)
         # Each record fills the time since the one before.
         values = table.to_numpy()[1:].T * shown.factor
         colours: dict[str, Any] = {"cmap": "viridis"}
-        if name in ("u", "v", "thl"):  # whose initial profile would hide all else
+        if name == "thl":  # many hues, so that a mixed layer shows as one of them
+            low, high = pd.Series(values[seen].ravel()).agg(["min", "max"])
+            colours = {"cmap": "Spectral_r", "vmin": low, "vmax": high}
+        elif name in ("u", "v"):  # whose initial profile would hide all else
             values = values - table.to_numpy()[:1].T * shown.factor
             limit = np.nan_to_num(np.abs(values)).max() or 1.0
             colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
             shown = shown._replace(label=f"change of {shown.label}")
         mesh = ax.pcolormesh(table.index / size, faces / height, values, rasterized=True, **colours)
         ax.figure.colorbar(mesh, ax=ax, label=label(shown.label, shown.unit))
+        if zi is not None and zi.notna().any():
+            edge = [withStroke(linewidth=2.6, foreground="white")]
+            ax.plot(zi.index / size, zi / height, "k", lw=1, path_effects=edge, label="$z_i$")
+            if name == "thl":
+                ax.legend(loc="upper left", frameon=True)
         ax.set(xlabel=label("time", unit), ylabel=label("$z$", height_unit))
+        ax.set(xlim=table.index[[0, -1]] / size, ylim=(0, top / height))
     return scene.finish(figure_of(axes))
+
+
+def _highest_reach(tables: dict[str, pd.DataFrame], zi: pd.Series | None) -> float:
+    """A height above the boundary layer and its cloud. Air higher up would use up the colours."""
+    if zi is None or not zi.iloc[1:].max() > 0:
+        return np.inf
+    reach = zi.iloc[len(zi) // 2 :].max()
+    for name, least in (("cloud_fraction", 0.0), ("tke", 0.05)):
+        if name in tables:
+            peak = tables[name].iloc[1:].max()
+            reach = np.nanmax([reach, *peak.index[peak > least * peak.max()]])
+    return 1.3 * float(reach) if reach > 0 else np.inf
 
 
 def towers(scene: Scene) -> Figure | None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,9 +11,11 @@ from matplotlib.figure import Figure
 
 from .. import _case, ekman, wall
 from .._errors import RunError
+from .._records import Records
 from ..ekman._theory import LOWEST_RE_PROFILE
 from .style import GUIDE, Scene, add_title, figure_of, label, panels
 
+_ROUND_OFF_FLUX = 1e-6  # K m/s
 _THEORY = GUIDE | {"color": "black", "linewidth": 1.2, "zorder": 3}
 
 
@@ -29,7 +33,7 @@ def in_wall_units(scene: Scene) -> bool:
 
 def wall_layer(scene: Scene) -> Figure | None:
     """The log law, Phi_m, variances and stress of a neutral flow without rotation."""
-    if not in_wall_units(scene) or _case.coriolis(scene.first.case) != 0:
+    if not in_wall_units(scene) or _case.coriolis(scene.case(scene.first)) != 0:
         return None
     window = scene.window("profiles")
     tables = [wall.profiles(run, *window) for run in scene.runs]
@@ -74,6 +78,8 @@ def ekman_layer(scene: Scene) -> Figure | None:
     if not scene.has("profiles") or scene.first.case.get("physics.thermo") == "moist":
         return None
     window = scene.window("profiles")
+    if any(_is_convective(run, window) for run in scene.runs):
+        return None
     try:
         layers = [ekman.diagnose(run, *window) for run in scene.runs]
     except RunError:
@@ -117,6 +123,16 @@ def ekman_layer(scene: Scene) -> Figure | None:
         rf"$\delta_{{95}}/\delta$ = {layer.delta95 / layer.delta:.2f}"
     )
     return scene.finish(figure_of(axes), "profiles", note if scene.single else "")
+
+
+def _is_convective(run: Records, window: tuple[float, float]) -> bool:
+    """Whether the ground heats the air, so that u* is not the scale of the turbulence."""
+    faces = run.profiles(*window, faces=True)
+    fluxes = [faces[name].iloc[0] for name in ("wthv", "wthl") if name in faces]
+    if not fluxes and not _case.is_neutral(run.case):
+        with suppress(RunError):
+            fluxes = list(run.means(*window)["mean"].filter(["thv_flux", "thl_flux"]))
+    return bool(fluxes and fluxes[0] > _ROUND_OFF_FLUX)
 
 
 def _draw_ekman(

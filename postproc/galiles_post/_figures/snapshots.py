@@ -102,7 +102,7 @@ def animate(run: Run, path: Path) -> Path:
                 ax.collections[0].remove()
                 planes.show(ax, plane, run, **style)
                 ax.set_title(f"{ax.get_title('left')[:3]} {place}" if len(axes) > 1 else place)
-            figure.suptitle(f"{heading(run)}; {clock(time)}", wrap=True)
+            figure.suptitle(f"{heading(run, run.case_at(time))}; {clock(time)}", wrap=True)
             canvas.draw()
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
@@ -191,5 +191,5 @@ def _draw(run: Run, time: float, views: list[_View], colours: list[dict[str, Any
         planes.colour_bar(ax, planes.show(ax, plane, run, **style), label(text, shown.unit))
         add_title(ax, place)
     figure = figure_of(axes)
-    figure.suptitle(f"{heading(run)}; {clock(time)}", wrap=True)
+    figure.suptitle(f"{heading(run, run.case_at(time))}; {clock(time)}", wrap=True)
     return figure

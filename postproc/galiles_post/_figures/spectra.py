@@ -93,8 +93,8 @@ def spectral_ratio(scene: Scene) -> Figure | None:
 def dispersion(scene: Scene) -> Figure | None:
     """The modified wavenumbers of the runs' schemes, if these differ."""
     schemes = [
-        (run.case.get("numerics.scheme", "spectral"), run.case.get("numerics.dealias", "none"))
-        for run in scene.runs
+        (case.get("numerics.scheme", "spectral"), case.get("numerics.dealias", "none"))
+        for case in map(scene.case, scene.runs)
     ]
     if len({scheme for scheme, _ in schemes}) == 1:
         return None

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from .. import _case
-from .._averages import slack
 from .._compare import labels
-from .._ensemble import members_of
 from .._quantities import VARIABLES, Quantity
-from .._records import Records
+from .._records import Records, stretched
 
 # Okabe and Ito's palette, which stays distinct under every common colour-vision deficiency.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 DASHES = ("-", "--", "-.", ":")
+MARKERS = ("", "o", "s", "^")
 GUIDE: dict[str, Any] = {"color": "0.25", "linewidth": 0.9, "linestyle": (0, (1, 1.5)), "zorder": 1}
 
 RC: dict[Any, Any] = {
@@ -69,30 +69,32 @@ class Scene:
 
     def window(self, kind: str) -> tuple[float, float]:
         """The window, stretched where a run has no record of this kind inside it."""
-        start, end = self.start, self.end
-        for run in self.runs:
-            times = run.times(kind)
-            end = max(end, float(times[0]))
-            start = min(start, float(times[times <= end + slack(end)][-1]))
-        return start, end
+        return stretched(self.runs, kind, self.start, self.end)
 
-    def _covered(self, kind: str) -> tuple[float, float]:
-        """The time that the first run's records in the window stand for."""
-        data, _ = members_of(self.first)[0]._window(kind, *self.window(kind))
-        times = data.get("time_bounds", data.time)
-        return float(times.min()), float(times.max())
+    def case(self, run: Records) -> _case.Settings:
+        """The case that a run had in the window."""
+        return run._case_during(self.start, self.end)
 
     def line(self, run: int, part: int = 0) -> dict[str, Any]:
-        """Colour tells runs apart, or a single run's curves; dashes always tell curves apart."""
-        colour = COLOURS[(part if self.single else run) % len(COLOURS)]
-        return {"color": colour, "linestyle": DASHES[(part + run // len(COLOURS)) % len(DASHES)]}
+        """Colour and dashes tell runs apart, and markers their curves; one run needs no markers."""
+        kind = part if self.single else run
+        style: dict[str, Any] = {
+            "color": COLOURS[kind % len(COLOURS)],
+            "linestyle": DASHES[(kind + kind // len(COLOURS)) % len(DASHES)],
+        }
+        if part and not self.single:
+            marker = MARKERS[part % len(MARKERS)]
+            style |= {"marker": marker, "markevery": (0.06 * (run % 2), 0.12), "markersize": 4}
+            style["markerfacecolor"] = "white"
+        return style
 
     def finish(self, figure: Figure, kind: str | None = None, note: str = "") -> Figure:
         """Add the title, with the window of `kind`, and the legend of runs."""
         tidy_log_axes(figure)
-        parts = [heading(self.first)] if self.single else []
+        fold_powers_into_labels(figure)
+        parts = [heading(self.first, self.case(self.first))] if self.single else []
         if kind:
-            start, end = self._covered(kind)
+            start, end = self.first._covered(kind, *self.window(kind))
             size, unit = time_unit(end)
             span = f"mean from {start / size:.3g} to {end / size:.3g} {unit}"
             parts.append(span if end > start else clock(end))
@@ -141,12 +143,28 @@ def tidy_log_axes(figure: Figure) -> None:
                 axis.set_major_formatter("{x:g}")
 
 
+def fold_powers_into_labels(figure: Figure) -> None:
+    """Give the power of ten of small or large values in the unit, where nothing runs into it."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        largest = float(np.abs(axis.get_view_interval()).max())
+        if axis.get_scale() == "linear" and axis.get_label_text() and not 5e-3 < largest < 1e5:
+            _fold_power(axis, int(np.floor(np.log10(largest))))
+
+
+def _fold_power(axis: Axis, power: int) -> None:
+    text, factor = axis.get_label_text(), "10" + str(power).translate(_SUPERSCRIPTS)
+    name, bracket, unit = text.rpartition(" (")
+    has_unit = bracket and unit.endswith(")") and "$" not in unit
+    axis.set_label_text(f"{name} ({factor} {unit}" if has_unit else f"{text} ({factor})")
+    axis.set_major_formatter(lambda x, _: f"{round(x / 10.0**power, 9) + 0.0:g}".replace("-", "−"))
+
+
 def add_title(ax: Axes, text: str) -> None:
     ax.set_title(f"{ax.get_title('left')} {text}".strip())
 
 
-def heading(run: Records) -> str:
-    return f"{verbatim(run.path.absolute().name)}: {_case.describe(run.case).replace(' x ', '×')}"
+def heading(run: Records, case: _case.Settings) -> str:
+    return f"{verbatim(run.path.absolute().name)}: {_case.describe(case).replace(' x ', '×')}"
 
 
 def verbatim(text: str) -> str:

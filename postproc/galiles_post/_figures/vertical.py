@@ -139,7 +139,7 @@ def skewness(scene: Scene) -> Figure | None:
         ax.legend()
     ax.axvline(0, color="0.8", lw=0.8, zorder=0)
     ax.set_xlabel(r"skewness $\overline{w'^3}/\overline{w'^2}^{\,3/2}$")
-    ax.set_ylabel("$z/z_i$ ($z_i$: least buoyancy flux)")
+    ax.set_ylabel("$z/z_i$")
     ax.set_ylim(bottom=0)
     return scene.finish(figure_of([ax]), None if scene.single else "profiles")
 
@@ -208,9 +208,7 @@ def _dress(ax: Axes, axis: Quantity, height_unit: str, legend: bool) -> None:
     if spec is not None and spec.is_first_col():
         ax.set_ylabel(label("$z$", height_unit))
     if legend and ax.get_legend_handles_labels()[0]:
-        ax.legend(handlelength=1.8)
+        ax.legend(handlelength=2.2)
     low, high = ax.get_xlim()
     if low < 0 < high:
         ax.axvline(0, color="0.8", lw=0.8, zorder=0)
-    # An exponent at the end of the axis would run into the label.
-    ax.ticklabel_format(axis="x", scilimits=(-4, 5))

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from .. import _case, wall
-from .._averages import default_window, slack
+from .. import _arguments, _case, wall
 from .._ensemble import RunLike, as_records
 from .._errors import RunError
 from .._noise import Array
@@ -27,7 +26,7 @@ class Layer:
 
     g: float  # speed of the geostrophic wind at the ground
     ustar: float
-    alpha: float  # degrees from G to the surface stress, positive towards low pressure
+    alpha: float  # degrees anticlockwise from G to the surface stress: negative in the south
     delta: float  # u* / |f|
     delta95: float  # the height at which the stress has fallen to 5 % of the surface's
     kappa: float  # of the log law fitted from the seventh level (and z+ = 50) to 0.15 delta
@@ -64,12 +63,12 @@ def profiles(
 
     A run south of the equator is mirrored, so that it compares with the theory as it is.
     """
-    layer, z, wind = _analyse(run, start, end, viscosity)
+    layer, z, wind, mirrored_alpha = _analyse(run, start, end, viscosity)
     slope = np.gradient(wind.real, np.log(z))
     columns = {
         "z": z,
         "z_plus": z * layer.ustar / layer.viscosity,
-        **_theory.wind_columns(wind.real, wind.imag, layer.g / layer.ustar, layer.alpha),
+        **_theory.wind_columns(wind.real, wind.imag, layer.g / layer.ustar, mirrored_alpha),
         "kappa": 1 / np.where(slope == 0, np.nan, slope),
     }
     return pd.DataFrame(columns, index=pd.Index(z / layer.delta, name="z_over_delta"))
@@ -77,15 +76,13 @@ def profiles(
 
 def _analyse(
     run: RunLike, start: float | None, end: float | None, nu: float
-) -> tuple[Layer, Array, np.ndarray]:
-    """The bulk figures, the heights, and the shear-aligned wind U+ + i V+."""
-    run = as_records(run)
-    case, mean, faces = run.case, run.profiles(start, end), run.profiles(start, end, faces=True)
-    times = run.times("profiles")
-    first, last = default_window(case, times[-1], start, end)
-    inside = (times >= first - slack(first)) & (times <= last + slack(last))
-    f, geostrophic = _case.coriolis(case), _case.geostrophic_wind(case, times[inside])
-    if f == 0 or geostrophic == 0:
+) -> tuple[Layer, Array, np.ndarray, float]:
+    """The bulk figures, the heights, and the wind U+ + i V+ and alpha as if in the north."""
+    run, nu = as_records(run), _arguments.number("viscosity", nu, "a number in m2/s")
+    mean, faces = run.profiles(start, end), run.profiles(start, end, faces=True)
+    window = run._covered("profiles", start, end)
+    case = run._case_during(*window, _case.ROTATION_KEYS)
+    if (f := _case.coriolis(case)) == 0 or (geostrophic := run._geostrophic_wind(start, end)) == 0:
         raise RunError(
             f"{run.path} is no Ekman layer: that needs forcing.coriolis or forcing.latitude, and a "
             "geostrophic wind."
@@ -97,6 +94,7 @@ def _analyse(
     # V+ is positive towards G, which lies clockwise from the stress in the north.
     wind = wind.conj() if f > 0 else wind
 
+    case = run._case_during(*window, _case.WALL_KEYS)
     own = _case.viscosity(case, mean.rho.iloc[0])
     nu, re_d, rossby = own or nu, None, None
     if (
@@ -110,10 +108,12 @@ def _analyse(
     delta = ustar / abs(f)
     bottom = _LOG_LAYER_BOTTOM * nu / ustar if re_d else 0.0
     kappa, z0 = _fit_log_law(z, wind.real, bottom, _LOG_LAYER_TOP * delta)
+    hemisphere = float(np.sign(f))
+    drag = _drag(re_d, rossby) if _case.is_neutral(case) else None
     layer = Layer(
         g=g,
         ustar=ustar,
-        alpha=float(np.sign(f) * np.angle(stress[0] / geostrophic, deg=True)),
+        alpha=float(np.angle(stress[0] / geostrophic, deg=True)),
         delta=delta,
         delta95=_first_drop(faces.index.to_numpy(), np.abs(stress) / ustar**2, 0.05),
         kappa=kappa,
@@ -121,9 +121,9 @@ def _analyse(
         viscosity=nu,
         re_d=re_d,
         rossby=rossby,
-        theory=_drag(re_d, rossby) if _case.is_neutral(case) else None,
+        theory=replace(drag, alpha=hemisphere * drag.alpha) if drag else None,
     )
-    return layer, z, wind
+    return layer, z, wind, hemisphere * layer.alpha
 
 
 def _drag(re_d: float | None, rossby: float | None) -> _theory.Drag | None:

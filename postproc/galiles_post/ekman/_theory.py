@@ -15,6 +15,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from .. import _arguments
 from .._case import coriolis_at
 from .._errors import RunError
 from .._noise import Array
@@ -55,7 +56,7 @@ def rough_drag_law(rossby: float) -> Drag:
     This is the smooth law without its viscous correction to the angle; `re_tau` is that of the
     smooth surface with the same logarithmic layer.
     """
-    if not _LOWEST_ROSSBY <= rossby < np.inf:
+    if not _LOWEST_ROSSBY <= _number("rossby", rossby) < np.inf:
         raise RunError(
             f"The surface Rossby number G/(f z0) is {rossby:.3g}, and the theory needs at least "
             f"{_LOWEST_ROSSBY:g}. Give a stronger wind or a smaller roughness length (in m)."
@@ -99,8 +100,8 @@ def wind_profile(
     Give `latitude` (degrees) or `coriolis` (1/s), and `viscosity` (m2/s, a smooth surface; that of
     air by default) or `roughness` (m). Columns: `speed`; `veer`, the clockwise turn from the
     surface wind in degrees; `direction`, the anticlockwise angle from G; `u` along G and `v` to its
-    left. South of the equator `veer`, `direction` and `v` change sign. `.attrs` holds
-    `ustar`, `alpha`, `delta`, and `re_d` or `rossby`.
+    left. South of the equator `veer`, `direction` and `v` change sign, as does `alpha`. `.attrs`
+    holds `ustar`, `alpha`, `delta`, and `re_d` or `rossby`.
     """
     _require_positive(g, "The geostrophic wind speed (m/s)")
     f = _rotation(latitude, coriolis)
@@ -134,7 +135,8 @@ def wind_profile(
             "v": hemisphere * g * scaled.v_over_g,
         }
     )
-    wind.attrs.update({"ustar": ustar, "alpha": drag.alpha, "delta": delta, name: number})
+    alpha = hemisphere * drag.alpha
+    wind.attrs.update({"ustar": ustar, "alpha": alpha, "delta": delta, name: number})
     return wind
 
 
@@ -243,33 +245,38 @@ def _rough_wind(eta: Array, drag: Drag) -> tuple[Array, Array]:
 
 def _rotation(latitude: float | None, coriolis: float | None) -> float:
     if latitude is not None and coriolis is None:
-        if not abs(latitude) <= 90:
+        if not abs(_number("latitude", latitude)) <= 90:
             raise RunError(f"The latitude is {latitude:g}. Give degrees from -90 to 90.")
         coriolis = coriolis_at(latitude)
     elif latitude is not None or coriolis is None:
         raise RunError("Give either latitude (degrees) or coriolis (1/s).")
-    if not 0 < abs(coriolis) < np.inf:
+    if not 0 < abs(_number("coriolis", coriolis)) < np.inf:
         raise RunError("An Ekman layer needs rotation. Give a place away from the equator.")
     return coriolis
 
 
 def _heights(values: ArrayLike, name: str) -> Array:
     try:
-        heights = np.atleast_1d(np.asarray(values, dtype=float))
-    except (TypeError, ValueError):
+        heights = np.atleast_1d(_arguments.array(name, values))
+    except RunError:
         heights = np.empty(0)
     if heights.ndim != 1 or heights.size == 0 or not np.all(np.isfinite(heights) & (heights >= 0)):
         raise RunError(f"{name} must be one number or a list of them, finite and not negative.")
     return heights
 
 
+def _number(name: str, value: float) -> float:
+    """NaN passes, so that the caller can say which numbers it takes."""
+    return value if isinstance(value, float) else _arguments.number(name, value)
+
+
 def _require_positive(value: float, what: str) -> None:
-    if not 0 < value < np.inf:
+    if not 0 < _number(what, value) < np.inf:
         raise RunError(f"{what} is {value:g}. Give a positive, finite number.")
 
 
 def _require_reynolds(re_d: float, lowest: float, what: str) -> None:
-    if not lowest <= re_d < np.inf:
+    if not lowest <= _number("re_d", re_d) < np.inf:
         raise RunError(
             f"Re_D = G/sqrt(nu f/2) is {re_d:.4g}, and the {what} of turbulent Ekman flow holds "
             f"from {lowest:g} upward. Give a stronger wind or a lower viscosity."

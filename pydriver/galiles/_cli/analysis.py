@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import json
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
@@ -19,6 +20,14 @@ def _bad_input() -> Iterator[None]:
         yield
     except post.RunError as error:
         raise CaseError(str(error)) from None
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        # The usual remedy, a restart, is for runs.
+        raise OSError(
+            f"cannot write {error.filename or 'the output'}: {error.strerror}. The run is "
+            "unharmed. Make room, or choose another place with -o, and repeat this command."
+        ) from None
 
 
 def _list(paths: Iterable[Path]) -> None:
@@ -49,7 +58,10 @@ def compare(args: Namespace) -> None:
 @_bad_input()
 def export(args: Namespace) -> None:
     run = post.open_run(args.folder)
-    _list(run.to_csv(args.output or args.folder / "csv", args.start, args.end))
+    window = run.window(args.start, args.end)
+    paths = post.export(run, args.output, args.start, args.end)
+    print("Means from {:g} to {:g} s".format(*window))
+    _list(paths)
 
 
 @_bad_input()

@@ -170,7 +170,8 @@ def _flag(command: ArgumentParser, name: str, text: str) -> None:
 
 def _run_and_window(command: ArgumentParser) -> None:
     command.add_argument("folder", metavar="DIR", type=_path, help="a run or ensemble folder")
-    command.add_argument("--start", metavar="S", type=_real, help="average from this time, in s")
+    text = "average from this time, in s [output.average_start, or else half way]"
+    command.add_argument("--start", metavar="S", type=_real, help=text)
     command.add_argument("--end", metavar="S", type=_real, help="average up to this time, in s")
 
 
