@@ -5,7 +5,27 @@ print(*sorted(file.relative_to(top) for file in top.rglob("*.f90")))''',
   meson.current_source_dir(), check: true).stdout().split())
 
 fortran = meson.get_compiler('fortran')
-mpi = dependency('mpi', language: 'fortran')
+
+# MPIFC names the MPI to build with, by its Fortran wrapper. Otherwise it is the first on the PATH.
+named = run_command(python, '-c', 'import os; print(os.environ.get("MPIFC", ""))',
+  check: true).stdout().strip()
+wrapper = find_program(named != '' ? [named] : ['mpifort', 'mpif90'], required: named != '')
+mpi_flags = {'compile': [], 'link': []}
+if wrapper.found()
+  foreach stage : ['compile', 'link']
+    shown = run_command(python, files('mpi_flags.py'), wrapper.full_path(), stage, check: true)
+    mpi_flags += {stage: shown.stdout().strip().splitlines()}
+  endforeach
+  mpi = declare_dependency(compile_args: mpi_flags['compile'], link_args: mpi_flags['link'])
+else
+  mpi = dependency('mpi', language: 'fortran')
+endif
+if '-lmpich' in mpi_flags['link']
+  python.extension_module('_mpi_alias', 'mpi_alias.c',
+    link_args: ['-Wl,-soname,libmpi.so.12', '-Wl,--no-as-needed'] + mpi_flags['link'],
+    install: true,
+    subdir: 'galiles')
+endif
 
 # -ffast-math is left out: it would reorder sums, and remove the checks for NaN.
 flags = ['-fopenmp-simd', '-fvisibility=hidden']
