@@ -1,10 +1,13 @@
 """Start the product in other processes, as a user or a job script would."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
 from pathlib import Path
+
+from galiles._ranks.linkage import family
 
 ROOT = Path(__file__).resolve().parent.parent
 TESTS = ROOT / "tests"
@@ -18,6 +21,14 @@ MPI_SETTINGS = {
     "OMPI_MCA_btl_vader_single_copy_mechanism": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
 }
+
+
+def mpiexec(ranks, mpi=None):
+    """The launcher of 'openmpi' or 'mpich'; by default, of the MPI that the core was built with."""
+    mpi = mpi or family()
+    launcher = shutil.which(f"{shutil.which('mpiexec')}.{mpi}") or "mpiexec"
+    crowding = ["--oversubscribe"] if mpi == "openmpi" else []
+    return [launcher, *crowding, "--bind-to", "none", "-n", str(ranks)]
 
 
 def run(command, *, cwd=None, env=None, timeout=240):
@@ -71,9 +82,8 @@ def mpi_python(ranks, script, *args, cwd=None, env=None, timeout=240):
     is_file = isinstance(script, Path) or ("\n" not in script and script.endswith(".py"))
     program = [script] if is_file else ["-c", script]
     search_path = os.pathsep.join(filter(None, [str(TESTS), os.environ.get("PYTHONPATH")]))
-    launcher = ["mpiexec", "--oversubscribe", "--bind-to", "none", "-n", ranks]
     return run(
-        [*launcher, sys.executable, "-m", "mpi4py", *program, *args],
+        [*mpiexec(ranks), sys.executable, "-m", "mpi4py", *program, *args],
         cwd=cwd,
         env={**MPI_SETTINGS, "PYTHONPATH": search_path, **(env or {})},
         timeout=timeout,

@@ -16,10 +16,27 @@ if [ $# -lt 2 ]; then
     exit 2
 fi
 
+log="$2/run.log"
+last_entry() { tail -n 1 -- "$log" 2>/dev/null; }
+
+before=$(last_entry)
 srun galiles run "$1" -o "$2" --resume "${@:3}"
 status=$?
+after=$(last_entry)
 
-if [ $status -eq 75 ]; then
-    scontrol requeue "$SLURM_JOB_ID"
-fi
-exit $status
+# The run's log says how this job ended. The status does not: a launcher may report a stop as 0,
+# or kill the other ranks when the first one leaves and report that.
+case ${after#*  } in
+    "stopped by "*)
+        # An unchanged entry is an earlier job's. This one then failed, and so would the next.
+        if [ "$after" != "$before" ]; then
+            scontrol requeue "$SLURM_JOB_ID"
+            exit 75
+        fi
+        ;;
+    "reached the end time")
+        exit $status
+        ;;
+esac
+echo "$2 is not finished, and the job is not requeued: see the messages above." >&2
+exit $((status == 0 ? 1 : status))

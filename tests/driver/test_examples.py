@@ -94,10 +94,11 @@ def test_calibrate_roughness(example, tmp_path):
     assert contents(folder / "series.nc")["ustar"][-40:].mean() == pytest.approx(0.58, rel=0.005)
 
 
-def test_slurm_script_requeues_itself_until_the_run_is_done(tmp_path):
-    """With stand-ins for Slurm's two commands."""
+@pytest.mark.parametrize("reported", ["$?", "0", "137"])
+def test_slurm_script_requeues_a_stopped_run_whatever_status_srun_reports(tmp_path, reported):
+    """With stand-ins for Slurm's two commands; tests/cluster has the real ones."""
     stand_ins = {
-        "srun": f'shift; exec "{sys.executable}" -m galiles "$@"',
+        "srun": f'shift; "{sys.executable}" -m galiles "$@"; exit $(({reported}))',
         "scontrol": 'echo "$@" >> requeued',
     }
     for name, body in stand_ins.items():
@@ -105,8 +106,14 @@ def test_slurm_script_requeues_itself_until_the_run_is_done(tmp_path):
         (tmp_path / name).chmod(0o755)
     env = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}", "SLURM_JOB_ID": "17"}
     script = ["bash", EXAMPLES / "slurm_job.sh", case_file(tmp_path), "my run"]
-    assert run([*script, "--set", "time.wall_limit=1e-6"], cwd=tmp_path, env=env).returncode == 75
-    assert run(script, cwd=tmp_path, env=env).returncode == 0
+
+    def status_with(*words):
+        return run([*script, *words], cwd=tmp_path, env=env).returncode
+
+    assert status_with("--set", "time.wall_limit=1e-6") == 75
+    assert status_with("--set", "no.such=1") not in (0, 75)
+    if reported == "$?":
+        assert status_with() == 0
+        run_through(small_case(), tmp_path / "unbroken")
+        assert_same_run(tmp_path / "my run", tmp_path / "unbroken")
     assert (tmp_path / "requeued").read_text() == "requeue 17\n"
-    run_through(small_case(), tmp_path / "unbroken")
-    assert_same_run(tmp_path / "my run", tmp_path / "unbroken")

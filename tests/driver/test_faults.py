@@ -1,5 +1,8 @@
 """Blow-ups, failed writes, failing callbacks and folders in use end cleanly."""
 
+import os
+import re
+
 import numpy as np
 import pytest
 
@@ -16,7 +19,7 @@ from driver_support import (
 )
 from galiles import BlowUp, CaseError, Simulation
 from galiles._storage import run_folder
-from support import galiles_cli, mpi_python
+from support import ROOT, galiles_cli, mpi_python, run
 
 UNSTABLE = dict(
     time=dict(dt=200.0, dt_max=None, end_time=1e6),
@@ -161,8 +164,27 @@ def test_a_folder_in_use_is_refused_until_it_is_closed(tmp_path, monkeypatch):
     Simulation.restart(tmp_path).close()
 
 
-def test_another_mpi_library_is_refused():
-    from galiles._ranks.mpi import check_library
+@pytest.mark.parametrize("routine", ["MPI_Waitall", "MPI_Type_commit"])
+def test_a_failed_mpi_call_in_the_core_ends_the_job(tmp_path, routine):
+    """A preloaded library stands in for the routine, and returns an error."""
+    source, library = tmp_path / "failing.c", tmp_path / "failing.so"
+    source.write_text("".join(f"int {name}() {{ return 3; }}" for name in (routine, f"P{routine}")))
+    assert run(["cc", "-shared", "-fPIC", "-o", library, source]).returncode == 0
+    env = {"LD_PRELOAD": f"{library} {os.environ.get('LD_PRELOAD', '')}"}
+    result = galiles_cli("run", case_file(tmp_path), "-o", tmp_path / "run", "-n", 2, env=env)
+    assert result.returncode != 0
+    assert f"{routine} failed" in result.stderr
+    assert not run_folder.has_finished(tmp_path / "run")
 
-    with pytest.raises(ImportError, match="MPI4PY_LIBMPI"):
-        check_library("Another MPI 0.1")
+
+def test_every_mpi_call_in_the_core_has_its_status_checked():
+    harmless = {"MPI_Abort", "MPI_Error_string", "MPI_Finalized", "MPI_Get_library_version"}
+    checked = []
+    for path in (ROOT / "fortran").rglob("*.f90"):
+        text = path.read_text().replace("&\n", "")
+        for routine, rest, after in re.findall(r"call (MPI_\w+)(.*)(?=\n(.*))", text):
+            if routine not in harmless:
+                assert "status)" in rest, f"{path.name}: {routine}"
+                assert f'require_success(status, "{routine}")' in after, f"{path.name}: {routine}"
+                checked.append(routine)
+    assert "MPI_Allreduce" in checked

@@ -21,7 +21,7 @@ from driver_support import (
     wait_for,
 )
 from galiles import Simulation, Stopped
-from support import MPI_SETTINGS, galiles_cli
+from support import MPI_SETTINGS, galiles_cli, mpiexec
 
 ENDLESS = dict(time=dict(end_time=1e7), output=dict(checkpoint_interval=1e7))
 
@@ -85,7 +85,7 @@ def test_a_signal_to_every_process_while_the_ranks_are_starting_is_kept(tmp_path
     file, scratch = case_file(tmp_path, **ENDLESS), tmp_path / "tmp"
     scratch.mkdir()
     launcher = tmp_path / "launcher"
-    launcher.write_text('#!/bin/bash\nkill -TERM $PPID $$\nexec mpiexec "$@"\n')
+    launcher.write_text(f'#!/bin/bash\nkill -TERM $PPID $$\nexec {mpiexec(2)[0]} "$@"\n')
     launcher.chmod(0o755)
     env = {"GALILES_MPIEXEC": str(launcher), "TMPDIR": str(scratch)}
     result = galiles_cli("run", file, "-o", tmp_path / "run", "-n", 2, env=env)
@@ -96,8 +96,7 @@ def test_a_signal_to_every_process_while_the_ranks_are_starting_is_kept(tmp_path
 
 def test_sigusr1_through_mpiexec_and_a_second_job(tmp_path, capsys):
     folder, file = tmp_path / "run", case_file(tmp_path, **ENDLESS)
-    mpiexec = ["mpiexec", "--oversubscribe", "--bind-to", "none", "-n", "2"]
-    with job("run", file, "-o", folder, launcher=mpiexec, env=MPI_SETTINGS) as process:
+    with job("run", file, "-o", folder, launcher=mpiexec(2), env=MPI_SETTINGS) as process:
         wait_for(logged(folder, "wrote checkpoint"), process)
         assert galiles("run", file, "-o", folder, "--force") == 2
         assert "in use" in capsys.readouterr().err

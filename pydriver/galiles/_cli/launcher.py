@@ -22,6 +22,7 @@ from urllib.parse import quote, unquote
 from galiles._errors import CaseError
 from galiles._loop.progress import TERMINAL_VARIABLE, terminal_columns
 from galiles._loop.stops import STOP_SIGNALS, requests
+from galiles._ranks.linkage import family
 
 _MARK = "--launched"
 _PR_SET_PDEATHSIG = 1
@@ -150,8 +151,9 @@ def _tie_to_parent() -> None:
 def _mpiexec() -> list[str]:
     chosen = shlex.split(os.environ.get("GALILES_MPIEXEC", ""))
     for command in [chosen] if chosen else [["mpiexec"], ["mpirun"]]:
-        if shutil.which(command[0]):
-            return command
+        if found := shutil.which(command[0]):
+            # Debian installs each MPI's launcher under a longer name, beside the default one.
+            return command if chosen else [shutil.which(f"{found}.{family()}") or found]
     raise CaseError(
         f"-n needs an MPI launcher, and {chosen[0] if chosen else 'mpiexec'} was not found. "
         "Put it on the PATH, or name another in GALILES_MPIEXEC."

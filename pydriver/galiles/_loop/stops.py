@@ -39,6 +39,8 @@ class Requests:
         """Where `galiles run -n` writes the number of a signal that it received."""
         self.job_start: float | None = None
         """When the command began, if the wall limit counts from there (`time.monotonic`)."""
+        self.signalled = False
+        """Whether this process has ever held back a signal."""
         self._signal = 0
         self._received = 0.0
 
@@ -55,6 +57,7 @@ class Requests:
         self._signal = 0
 
     def _note(self, number: int, _frame: FrameType | None) -> None:
+        self.signalled = True
         if not self._signal:
             self._signal, self._received = number, time.monotonic()
         elif number == signal.SIGINT == self._signal and self.insisting(self._received):

@@ -6,6 +6,7 @@ import ctypes
 import itertools
 import os
 import pickle
+import signal
 import sys
 import time
 import traceback
@@ -17,6 +18,7 @@ from typing import NoReturn, TypeVar
 import numpy as np
 
 from galiles._ranks.job import launched_rank
+from galiles._ranks.linkage import guiding_mpi4py, require_same_mpi
 
 T = TypeVar("T")
 
@@ -53,8 +55,13 @@ def _starting() -> Iterator[None]:
             os.unsetenv(added)
 
 
-with _starting():
+with _starting(), guiding_mpi4py():
     from mpi4py import MPI
+require_same_mpi(MPI.__file__)
+# MPICH has just put in a handler of its own, which takes SIGUSR1 for news of a dead rank.
+if callable(_handler := signal.getsignal(signal.SIGUSR1)):
+    with suppress(ValueError):  # not the main thread
+        signal.signal(signal.SIGUSR1, _handler)
 
 __all__ = ["MPI", "Failures", "abort", "check_library", "on_all", "wait_idly"]
 
