@@ -1,10 +1,12 @@
-# make install   system packages, then galiles built into .venv/
-# make demo      a short cumulus run on all cores, with a summary and pictures
-# make test      the whole test suite; PYTEST_ARGS='-k frames' chooses tests
-# make lint      ruff, fortitude, import-linter and mypy
-# make bench     the benchmarks; LESGO=… and MICROHH=… name built peers to time beside them
+# make install       system packages, then galiles built into .venv/
+# make demo          a short cumulus run on all cores, with a summary and pictures
+# make test          the test suite; PYTEST_ARGS='-k frames' chooses tests
+# make test-cluster  installs Debian's Open MPI, MPICH and Slurm, and tests galiles under them
+# make lint          ruff, fortitude, import-linter and mypy
+# make bench         the benchmarks; LESGO=… and MICROHH=… name built peers to time beside them
 #
 # PORTABLE=true builds for any processor of this architecture instead of tuning for this one.
+# MPIFC=mpifort.mpich chooses among several MPIs, by the Fortran wrapper of one.
 
 PYTHON ?= python3
 PORTABLE ?= false
@@ -12,7 +14,10 @@ RANKS ?= $(shell getconf _NPROCESSORS_ONLN)
 
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-INSTALLED := .venv/.galiles-portable-$(PORTABLE)
+# The name changes with the options and with the MPI, so that either renews the installation.
+WRAPPER := $(or $(MPIFC),mpifort)
+INSTALLED := .venv/.galiles-portable-$(PORTABLE)-$(firstword \
+	$(shell { $(WRAPPER) -show || echo $(WRAPPER); } 2>/dev/null | cksum))
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 # Folders are listed too, so that removing a file also renews the installation.
@@ -25,7 +30,7 @@ unless = $(shell { $(1); } >/dev/null 2>&1 || echo $(2))
 MISSING_TO_BUILD = \
 	$(call unless,command -v cc,gcc) \
 	$(call unless,command -v gfortran,gfortran) \
-	$(call unless,command -v mpifort && command -v mpiexec,libopenmpi-dev openmpi-bin) \
+	$(call unless,command -v $(WRAPPER) && command -v mpiexec,libopenmpi-dev openmpi-bin) \
 	$(call unless,command -v pkg-config,pkg-config) \
 	$(call unless,pkg-config --exists fftw3 fftw3f,libfftw3-dev) \
 	$(call unless,$(PYTHON) -c 'import ensurepip',python3-venv) \
@@ -33,6 +38,15 @@ MISSING_TO_BUILD = \
 MISSING_TO_TEST = \
 	$(call unless,command -v ncdump,netcdf-bin) \
 	$(call unless,pkg-config --exists udunits || command -v udunits2,libudunits2-dev udunits-bin)
+MISSING_FOR_CLUSTER = \
+	$(call unless,command -v mpifort.openmpi && command -v mpiexec.openmpi,libopenmpi-dev openmpi-bin) \
+	$(call unless,test -e /usr/include/*/mpich/mpi.h && command -v mpiexec.mpich,libmpich-dev mpich) \
+	$(call unless,command -v sbatch,slurm-client) \
+	$(MISSING_DAEMONS)
+MISSING_DAEMONS = \
+	$(call unless,test -x /usr/sbin/munged,munge) \
+	$(call unless,test -x /usr/sbin/slurmctld,slurmctld) \
+	$(call unless,test -x /usr/sbin/slurmd,slurmd)
 PRINT_HEADERS := import sysconfig; print(sysconfig.get_path("include"))
 PRINT_BUILD_TOOLS := import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")
@@ -47,7 +61,13 @@ $$sudo apt-get update -qq && \
 $$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $$missing
 endef
 
-.PHONY: install demo test lint bench build-packages test-packages
+# The tests of ranks and restarts, which `test-cluster` repeats under MPICH.
+RANK_TESTS := tests/core/test_rank_independence.py tests/output/test_output_resume.py \
+	$(patsubst %,tests/driver/test_%.py,stops faults launchers restart_bits ensemble_command steering)
+# Each file stays in one process, since its tests share runs. Two suffice: tests start ranks too.
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
+
+.PHONY: install demo test test-cluster lint bench build-packages test-packages cluster-packages
 .NOTPARALLEL:
 
 install: $(INSTALLED)
@@ -60,7 +80,17 @@ demo: install
 	$(BIN)/galiles plot runs/demo
 
 test: install .venv/.test-tools
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(PYTEST) $(PYTEST_ARGS)
+
+test-cluster: install .venv/.test-tools cluster-packages
+	for mpi in openmpi mpich; do \
+		MPIFC=mpifort.$$mpi $(BIN)/meson setup --reconfigure -Doptimization=0 build/$$mpi >/dev/null && \
+		$(BIN)/ninja --quiet -C build/$$mpi || exit; \
+	done
+	cc -shared -fPIC -o build/mpich/yield.so tests/cluster/yield_when_idle.c -ldl
+	GALILES_CORE="$(CURDIR)/build/mpich/fortran" LD_PRELOAD="$(CURDIR)/build/mpich/yield.so" \
+		UCX_TLS=self,sm $(PYTEST) $(RANK_TESTS) -k 'not (checked_build or pass_the_checks or tiles)'
+	$(PYTEST) tests/cluster
 
 lint: install .venv/.lint-tools
 	$(BIN)/ruff check .
@@ -78,6 +108,14 @@ build-packages:
 
 test-packages:
 	$(call install_packages,$(MISSING_TO_TEST))
+
+# Debian starts the daemons that it installs, now and at every boot. The tests start their own.
+cluster-packages:
+	$(call install_packages,$(MISSING_FOR_CLUSTER))
+	@[ "$$(id -u)" = 0 ] && sudo= || sudo=sudo; for daemon in $(strip $(MISSING_DAEMONS)); do \
+		echo "Turning off the service $$daemon"; \
+		$$sudo invoke-rc.d $$daemon stop; $$sudo update-rc.d $$daemon disable || exit; \
+	done
 
 $(BIN)/python: | build-packages
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
