@@ -23,6 +23,12 @@ def test_the_core_has_the_mpi_that_mpifc_named_and_mpi4py_follows_it(built_with,
     assert result.stdout.strip() == VENDORS[mpi], result.stderr
 
 
+def test_mpi4py_finds_debians_mpich_when_a_tool_has_preloaded_it(built_with):
+    env = built_with("mpich") | {"LD_PRELOAD": LIBRARIES["mpich"]}
+    result = run([sys.executable, "-c", f"{SIMULATION}; {VENDOR}"], env=env)
+    assert result.stdout == "MPICH\n", result.stderr
+
+
 def test_mpi4py_on_another_mpi_is_refused_and_the_remedy_works(built_with):
     script = [sys.executable, "-c", f"{VENDOR}; {SIMULATION}"]
     env = built_with("mpich") | {"MPI4PY_LIBMPI": LIBRARIES["openmpi"]}

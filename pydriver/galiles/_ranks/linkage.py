@@ -66,15 +66,18 @@ def library_for_mpi4py() -> str | None:
 @contextmanager
 def guiding_mpi4py() -> Iterator[None]:
     """Point the import of `mpi4py.MPI` at the core's library, unless the user has named one."""
-    library = None if _CHOICE in os.environ else library_for_mpi4py()
+    library = library_for_mpi4py()
+    guided = library is not None and _CHOICE not in os.environ
+    # mpi4py loads nothing if MPI is there already, as under a profiler, yet may need the alias.
     if library:
-        os.environ[_CHOICE] = library
+        ctypes.CDLL(library)
+        os.environ.setdefault(_CHOICE, library)
     try:
         yield
     except (ImportError, RuntimeError) as error:
         raise ImportError(f"mpi4py could not start MPI ({error}). {_remedy()}") from error
     finally:
-        if library:
+        if guided:
             del os.environ[_CHOICE]
 
 
