@@ -38,7 +38,12 @@ else
     flags += [native, '-mprefer-vector-width=512']
   endif
 endif
-flags = fortran.get_supported_arguments(flags)
+if fortran.get_id() == 'llvm-flang'
+  # Meson's probe adds options of clang, which flang refuses, and so finds no flag supported.
+  flags = get_option('checks') or get_option('portable') ? [] : [native]
+else
+  flags = fortran.get_supported_arguments(flags)
+endif
 
 folders = run_command(python, '-c',
   'import numpy.f2py; print(numpy.get_include()); print(numpy.f2py.get_include())',

@@ -90,6 +90,11 @@ def mpi_python(ranks, script, *args, cwd=None, env=None, timeout=240):
     )
 
 
+def errors_in(stderr):
+    """The lines of standard error that are not warnings about the case."""
+    return [line for line in stderr.splitlines() if not line.startswith("galiles: warning: ")]
+
+
 def galiles_cli(*args, cwd=None, env=None, timeout=240):
     """Run the `galiles` command line."""
     return run([sys.executable, "-m", "galiles", *args], cwd=cwd, env=env, timeout=timeout)

@@ -19,7 +19,7 @@ from driver_support import (
 )
 from galiles import BlowUp, CaseError, Simulation
 from galiles._storage import run_folder
-from support import ROOT, galiles_cli, mpi_python, run
+from support import ROOT, errors_in, galiles_cli, mpi_python, run
 
 UNSTABLE = dict(
     time=dict(dt=200.0, dt_max=None, end_time=1e6),
@@ -31,7 +31,7 @@ def test_a_blow_up_on_two_ranks_gives_status_3_and_keeps_the_checkpoint(tmp_path
     folder = tmp_path / "run"
     result = galiles_cli("run", case_file(tmp_path, **UNSTABLE), "-o", folder, "-n", 2)
     assert result.returncode == 3
-    assert len(result.stderr.splitlines()) == 1
+    assert len(errors_in(result.stderr)) == 1
     assert "BlowUp" in (folder / "run.log").read_text()
     with Simulation.restart(folder, {"time.dt": None}) as sim:
         sim.advance(steps=5)
@@ -107,7 +107,7 @@ def test_a_failed_write_gives_status_4_on_all_ranks_and_loses_nothing(tmp_path):
     script.write_text(FAILING_WRITES)
     result = mpi_python(2, script, case_file(tmp_path), tmp_path, env=DRIVER_PATH)
     assert result.returncode == 0, result.stderr
-    assert len(result.stderr.splitlines()) == 8
+    assert len(errors_in(result.stderr)) == 8
     assert "No space left on device. Free some space" in result.stderr
     assert not list(tmp_path.glob("*/checkpoints/*.part"))
     assert_same_run(tmp_path / "run", tmp_path / "unbroken")

@@ -21,7 +21,7 @@ from driver_support import (
     wait_for,
 )
 from galiles import Simulation, Stopped
-from support import MPI_SETTINGS, galiles_cli, mpiexec
+from support import MPI_SETTINGS, errors_in, galiles_cli, mpiexec
 
 ENDLESS = dict(time=dict(end_time=1e7), output=dict(checkpoint_interval=1e7))
 
@@ -75,7 +75,7 @@ def test_signals_to_the_command_stop_all_its_ranks(tmp_path):
             send(process.pid, number)
             _, error = process.communicate(timeout=120)
         assert process.returncode == 75
-        assert len(error.splitlines()) == 1
+        assert len(errors_in(error)) == 1
         assert number.name in error and "galiles restart" in error
         assert contents(checkpoints(folder)[-1])["time"] > stopped_at
         stopped_at = contents(checkpoints(folder)[-1])["time"]
