@@ -3,14 +3,19 @@
 !> Plans are estimated, never measured: a measured plan differs from run to run, and so would
 !> the bits of the result. The callers keep to the shapes that FFTW estimates well.
 module galiles_fftw
-  use, intrinsic :: iso_c_binding, only: c_associated, c_int, c_loc, c_null_ptr, c_ptr
-  use galiles_build, only: fftw_prefix, wp
+  use, intrinsic :: iso_c_binding, only: c_associated, c_int, c_null_ptr, c_ptr
+  use galiles_build, only: fftw_prefix
   implicit none
   private
   public :: complex_batch, real_batch
 
-  integer, parameter, public :: to_modes = -1, to_points = 1
+  integer, parameter, public :: forward_sign = -1, inverse_sign = 1
   integer(c_int), parameter :: estimate = 64, unaligned = 2
+
+  !> A loop over `count` items, with the steps between them on either side in complex numbers.
+  type, bind(C), public :: fft_loop
+    integer(c_int) :: count, from_step, into_step
+  end type fft_loop
 
   type, public :: fft_batch
     type(c_ptr) :: plan = c_null_ptr
@@ -41,15 +46,13 @@ module galiles_fftw
       type(c_ptr), value :: plan, from, into
     end subroutine execute
 
-    type(c_ptr) function plan_signed(rank, n, howmany, from, from_embed, from_stride, from_step, &
-        into, into_embed, into_stride, into_step, sign, flags) bind(C)
-      import :: c_int, c_ptr
+    type(c_ptr) function plan_loops(rank, along, loops, across, from, into, sign, flags) bind(C)
+      import :: c_int, c_ptr, fft_loop
       implicit none
-      integer(c_int), value :: rank, howmany, from_stride, from_step, into_stride, into_step
-      integer(c_int), value :: sign, flags
-      integer(c_int), intent(in) :: n(1)
-      type(c_ptr), value :: from, from_embed, into, into_embed
-    end function plan_signed
+      integer(c_int), value :: rank, loops, sign, flags
+      type(fft_loop), intent(in) :: along, across(loops)
+      type(c_ptr), value :: from, into
+    end function plan_loops
 
     subroutine destroy(plan) bind(C)
       import :: c_ptr
@@ -58,7 +61,7 @@ module galiles_fftw
     end subroutine destroy
   end interface
 
-  procedure(plan_signed), bind(C, name=fftw_prefix//"plan_many_dft") :: plan_complex
+  procedure(plan_loops), bind(C, name=fftw_prefix//"plan_guru_dft") :: plan_complex
   procedure(destroy), bind(C, name=fftw_prefix//"destroy_plan") :: destroy_plan
   procedure(plan_real), bind(C, name=fftw_prefix//"plan_many_dft_r2c") :: plan_r2c
   procedure(plan_real), bind(C, name=fftw_prefix//"plan_many_dft_c2r") :: plan_c2r
@@ -68,15 +71,15 @@ module galiles_fftw
 
 contains
 
-  !> `howmany` transforms of length n. Each side's spacing is (within a transform, between
-  !> transforms), in complex numbers. `from` and `into` stand for any arrays aligned like them.
-  type(fft_batch) function complex_batch(n, howmany, sign, from, from_spacing, into, into_spacing)
-    integer, intent(in) :: n, howmany, sign, from_spacing(2), into_spacing(2)
-    real(wp), intent(in), target :: from, into
+  !> A transform `along` one loop for each turn of the loops `across`. `from` and `into` stand for
+  !> any two arrays aligned like them.
+  type(fft_batch) function complex_batch(sign, along, across, from, into)
+    integer, intent(in) :: sign
+    type(fft_loop), intent(in) :: along, across(:)
+    type(c_ptr), intent(in) :: from, into
 
-    if (howmany == 0) return
-    complex_batch%plan = plan_complex(1, [n], howmany, c_loc(from), c_null_ptr, from_spacing(1), &
-      from_spacing(2), c_loc(into), c_null_ptr, into_spacing(1), into_spacing(2), sign, estimate)
+    if (any(across%count == 0)) return
+    complex_batch%plan = plan_complex(1, along, size(across), across, from, into, sign, estimate)
   end function complex_batch
 
   subroutine run(self, from, into)
@@ -93,14 +96,16 @@ contains
     self%plan = c_null_ptr
   end subroutine release
 
-  type(real_fft_batch) function real_batch(n, howmany, points, modes) result(batch)
-    integer, intent(in) :: n, howmany
-    real(wp), intent(in), target :: points, modes
+  !> The rows of `points` follow each other. A row's modes lie `pitch` complex numbers apart.
+  type(real_fft_batch) function real_batch(n, rows, pitch, points, modes) result(batch)
+    integer, intent(in) :: n, rows, pitch
+    type(c_ptr), intent(in) :: points, modes
 
-    batch%forward%plan = plan_r2c(1, [n], howmany, c_loc(points), c_null_ptr, 1, n, &
-      c_loc(modes), c_null_ptr, 1, n/2 + 1, estimate + unaligned)
-    batch%inverse%plan = plan_c2r(1, [n], howmany, c_loc(modes), c_null_ptr, 1, n/2 + 1, &
-      c_loc(points), c_null_ptr, 1, n, estimate + unaligned)
+    if (rows == 0) return
+    batch%forward%plan = plan_r2c(1, [n], rows, points, c_null_ptr, 1, n, &
+      modes, c_null_ptr, pitch, 1, estimate + unaligned)
+    batch%inverse%plan = plan_c2r(1, [n], rows, modes, c_null_ptr, pitch, 1, &
+      points, c_null_ptr, 1, n, estimate + unaligned)
   end function real_batch
 
   subroutine run_forward(self, points, modes)

@@ -1,288 +1,248 @@
 !> Transforms between modes and a grid 3/2 times as fine, without storing the padding.
 !>
 !> With modes |k| < m, a transform of length 3m is three of length m: point 3j + r (r = 0, 1, -1)
-!> is the transform of w^(rk) (X(k) + o^(-r) X(k - m)), with w = exp(2 pi i/3m), o = w^m.
-!> Two real rows share each complex transform in x. The fine points come out shuffled, which
-!> does not matter to a product.
+!> is the transform of w^(rk) X(k) + w^(r(k - m)) X(k - m), with w = exp(2 pi i/3m).
+!> Two real rows share each complex transform in x. The fine points come out shuffled, and zeros
+!> fill a last batch; neither matters to a product.
 module galiles_padding
   use, intrinsic :: iso_c_binding, only: c_loc
-  use galiles_across_rows, only: has_codelet, new_y_transform, y_transform
   use galiles_arena, only: arena
   use galiles_constants, only: dp, pi, wp
-  use galiles_fftw, only: complex_batch, fft_batch, to_modes, to_points
-  use galiles_fields, only: aligned
-  use galiles_pencils, only: pencils, share_size
-  use galiles_transform, only: in_odd_lines, plane_transform, reverse
-  use galiles_transposes, only: new_row_transpose, row_transpose
+  use galiles_fftw, only: fft_loop, forward_sign, inverse_sign
+  use galiles_pencils, only: pencils
+  use galiles_stacks, only: batch_rows, block_columns, plane_stack
+  use galiles_strided, only: new_strided, strided_transform
   implicit none
   private
   public :: new_padding
 
-  integer, parameter :: batch = 4   !< pairs of rows taken together, to stay in the first cache
-  real(wp), parameter :: sin60 = sqrt(3.0_wp)/2
+  integer, parameter :: pairs = batch_rows/2   !< row j of a batch goes with row j + pairs
 
-  type, public :: padded_transform
-    integer :: ny, mx, columns       !< as in the plain transform
-    integer :: m_x, m_y              !< a third of the fine grid
-    integer :: active                !< my columns below the Nyquist one
-    integer :: rows, pairs, points   !< of my part of the fine grid
-    integer :: column_pitch, row_pitch
-    logical :: split
-    real(wp), allocatable :: wx(:, :), wy(:, :)   !< cosine and sine of the twiddle factors
-    real(wp), pointer, contiguous :: by_column(:, :) => null(), by_row(:, :) => null()
-    real(wp), pointer, contiguous :: thirds(:, :) => null(), scratch(:, :) => null()
-    type(y_transform) :: y_forward(3), y_inverse(3)
-    type(fft_batch) :: x_forward(2), x_inverse(2)
-    type(row_transpose) :: transpose
+  type, extends(plane_stack), public :: padded_transform
+    integer :: m_x, m_y                           !< a third of the fine grid
+    real(wp), allocatable :: wx(:, :), wy(:, :)   !< w^k and w^(k - m)
+    real(wp), pointer, contiguous :: thirds(:, :) => null()   !< of a batch or a block of columns
+    type(strided_transform) :: y_forward(2), y_inverse(2)     !< a full block, and the rest
+    type(strided_transform) :: x_forward, x_inverse
   contains
-    procedure :: forward, inverse, release
+    procedure :: from_modes, to_modes, to_points, from_points, points_in, release
   end type padded_transform
 
 contains
 
-  type(padded_transform) function new_padding(ranks, memory, plain) result(t)
+  type(padded_transform) function new_padding(ranks, memory, nx, ny, stack) result(t)
     type(pencils), intent(in), target :: ranks
     type(arena), intent(inout) :: memory
-    type(plane_transform), intent(in) :: plain
-    integer :: i, n
+    integer, intent(in) :: nx, ny, stack
+    integer :: i, columns(2)
 
-    t%ny = plain%ny
-    t%mx = plain%mx
-    t%columns = plain%columns
-    t%m_x = (plain%nx + 1)/2
-    t%m_y = (plain%ny + 1)/2
-    t%active = min(t%columns, t%m_x - plain%first_column)
-    t%rows = share_size(3*t%m_y, ranks%ranks_y, ranks%iy)
-    t%pairs = (t%rows + 1)/2
-    t%points = 6*t%m_x*t%pairs
-    t%split = plain%split
+    t%m_x = (nx + 1)/2
+    t%m_y = (ny + 1)/2
+    call t%lay_out(ranks, memory, nx, ny, t%m_x, 3*t%m_y, stack)
+    t%batch_points = 3*t%m_x*batch_rows
     t%wx = twiddles(t%m_x)
     t%wy = twiddles(t%m_y)
-    t%row_pitch = merge(t%mx, in_odd_lines(t%mx), t%split)
-    t%column_pitch = merge(t%columns, t%row_pitch, t%split)
-    call memory%take(t%by_column, 2*t%column_pitch*(3*t%m_y + 1) + 2, 1)
-    t%thirds => t%by_column   ! working in place saves cache
-    if (.not. has_codelet(t%m_y)) call memory%take(t%thirds, size(t%by_column), 1)
-    t%by_row => t%by_column
-    if (t%split) then
-      call memory%take(t%by_row, 4*t%mx*t%pairs + 2, 1)
-      t%transpose = new_row_transpose(ranks, memory, t%mx, 3*t%m_y, 1)
-    end if
-    call memory%take(t%scratch, aligned(6*(t%m_x + 1)*batch), 2)
+    call memory%take(t%thirds, 6*max(pairs*t%m_x, block_columns*t%m_y), 1)
 
-    do i = 1, 3
-      n = third_start(t, i)
-      t%y_inverse(i) = new_y_transform(t%m_y, t%active, to_points, t%thirds(n:, 1), &
-        t%column_pitch, t%by_column(n:, 1), t%column_pitch)
-      t%y_forward(i) = new_y_transform(t%m_y, t%active, to_modes, t%by_column(n:, 1), &
-        t%column_pitch, t%thirds(n:, 1), t%column_pitch)
-    end do
-    do i = 1, 2
-      n = 3*merge(batch, modulo(t%pairs, batch), i == 1)
-      associate (a => t%scratch(1, 1), b => t%scratch(1, 2), s => [1, t%m_x])
-        t%x_inverse(i) = complex_batch(t%m_x, n, to_points, a, s, b, s)
-        t%x_forward(i) = complex_batch(t%m_x, n, to_modes, b, s, a, s)
-      end associate
-    end do
+    columns = [merge(block_columns, 0, t%kept >= block_columns), modulo(t%kept, block_columns)]
+    associate (a => c_loc(t%thirds), b => c_loc(t%by_column), pitch => t%column_pitch)
+      do i = 1, 2
+        t%y_inverse(i) = new_strided(memory, inverse_sign, fft_loop(t%m_y, 3*columns(i), 1), &
+          [fft_loop(columns(i), 1, pitch), fft_loop(3, columns(i), t%m_y)], a, b)
+        t%y_forward(i) = new_strided(memory, forward_sign, fft_loop(t%m_y, 1, 3*columns(i)), &
+          [fft_loop(columns(i), pitch, 1), fft_loop(3, t%m_y, columns(i))], b, a)
+      end do
+      t%x_inverse = new_strided(memory, inverse_sign, fft_loop(t%m_x, 3*pairs, 1), &
+        [fft_loop(3*pairs, 1, t%m_x)], a, b)
+      t%x_forward = new_strided(memory, forward_sign, fft_loop(t%m_x, 1, 3*pairs), &
+        [fft_loop(3*pairs, t%m_x, 1)], b, a)
+    end associate
   end function new_padding
 
   pure function twiddles(m)
     integer, intent(in) :: m
-    real(wp) :: twiddles(m, 2)
-    real(dp) :: angle(m)
+    real(wp) :: twiddles(4, m)
+    real(dp) :: angle(2)
     integer :: k
 
-    angle = [(2*pi*k/(3*m), k=0, m - 1)]
-    twiddles = real(reshape([cos(angle), sin(angle)], [m, 2]), wp)
+    do k = 0, m - 1
+      angle = 2*pi*[k, k - m]/(3*m)
+      twiddles(:, k + 1) = real([cos(angle(1)), sin(angle(1)), cos(angle(2)), sin(angle(2))], wp)
+    end do
   end function twiddles
 
-  pure integer function third_start(t, i)
-    type(padded_transform), intent(in) :: t
-    integer, intent(in) :: i
-
-    third_start = 2*t%column_pitch*t%m_y*(i - 1) + 1
-  end function third_start
-
-  subroutine inverse(t, modes, fine)
+  subroutine from_modes(t, slot, modes)
     class(padded_transform), intent(in) :: t
-    real(wp), intent(in) :: modes(2, t%columns, t%ny)
-    real(wp), intent(out), target :: fine(6*t%m_x, t%pairs)
-    integer :: i, j, pairs
+    integer, intent(in) :: slot
+    real(wp), intent(in), target :: modes(2*t%modes)
+    integer :: first, width
 
-    call spread_y(t, modes, t%thirds)
-    do i = 1, 3
-      j = third_start(t, i)
-      call t%y_inverse(i)%run(c_loc(t%thirds(j, 1)), c_loc(t%by_column(j, 1)))
+    do first = 1, t%kept, block_columns
+      width = min(block_columns, t%kept - first + 1)
+      call spread_y(t, first - 1, width, t%wy, modes, t%thirds)
+      call t%y_inverse(merge(1, 2, width == block_columns))%run(c_loc(t%thirds), &
+        c_loc(t%by_column(t%column_start(first), slot)))
     end do
-    if (t%split) then
-      call t%transpose%y_to_x(t%by_column)
-      call t%transpose%get(1, 1, t%by_row)
-    end if
-    t%by_row(2*t%row_pitch*t%rows + 1:, 1) = 0   ! the partner of an odd last row
-    do j = 1, t%pairs, batch
-      pairs = min(batch, t%pairs - j + 1)
-      call spread_x(t, pairs, t%by_row(4*t%row_pitch*(j - 1) + 1:, 1), t%scratch(:, 2), &
-        t%scratch(:, 1))
-      call t%x_inverse(merge(1, 2, pairs == batch))%run(c_loc(t%scratch), c_loc(fine(1, j)))
-    end do
-  end subroutine inverse
+  end subroutine from_modes
 
-  !> modes = keep modes + the transform of `fine`
-  subroutine forward(t, fine, keep, modes)
+  subroutine to_modes(t, slot, modes)
     class(padded_transform), intent(in) :: t
-    real(wp), intent(in), target :: fine(6*t%m_x, t%pairs)
-    real(wp), intent(in) :: keep
-    real(wp), intent(inout) :: modes(2, t%columns, t%ny)
-    integer :: i, j, pairs
+    integer, intent(in) :: slot
+    real(wp), intent(out), target :: modes(2*t%modes)
+    integer :: first, width
 
-    do j = 1, t%pairs, batch
-      pairs = min(batch, t%pairs - j + 1)
-      call t%x_forward(merge(1, 2, pairs == batch))%run(c_loc(fine(1, j)), c_loc(t%scratch))
-      call gather_x(t, pairs, t%scratch(:, 1), t%scratch(:, 2), &
-        t%by_row(4*t%row_pitch*(j - 1) + 1:, 1))
+    do first = 1, t%kept, block_columns
+      width = min(block_columns, t%kept - first + 1)
+      call t%y_forward(merge(1, 2, width == block_columns))%run( &
+        c_loc(t%by_column(t%column_start(first), slot)), c_loc(t%thirds))
+      call gather_y(t, first - 1, width, t%wy, t%thirds, modes)
     end do
-    if (t%split) then
-      call t%transpose%put(1, 1, t%by_row)
-      call t%transpose%x_to_y(t%by_column)
-    end if
-    do i = 1, 3
-      j = third_start(t, i)
-      call t%y_forward(i)%run(c_loc(t%by_column(j, 1)), c_loc(t%thirds(j, 1)))
-    end do
-    call gather_y(t, t%thirds, keep, modes)
-  end subroutine forward
+    call t%drop_nyquist(modes)
+  end subroutine to_modes
 
-  !> From p = X(k) and q = X(k - m) to the three inputs a, b, d, with w^k = c + i s.
-  pure subroutine fan_out(pr, pj, qr, qi, c, s, a, b, d)
-    real(wp), intent(in) :: pr, pj, qr, qi, c, s
+  pure integer function points_in(t, batch)
+    class(padded_transform), intent(in) :: t
+    integer, intent(in) :: batch
+
+    points_in = t%batch_points
+  end function points_in
+
+  subroutine to_points(t, slot, batch, points)
+    class(padded_transform), intent(in) :: t
+    integer, intent(in) :: slot, batch
+    real(wp), intent(out), target, contiguous :: points(:)
+
+    call spread_x(t%m_x, t%row_pitch, (batch - 1)*batch_rows, t%wx, t%by_row(:, slot), t%thirds)
+    call t%x_inverse%run(c_loc(t%thirds), c_loc(points))
+  end subroutine to_points
+
+  subroutine from_points(t, slot, batch, points)
+    class(padded_transform), intent(in) :: t
+    integer, intent(in) :: slot, batch
+    real(wp), intent(in), target, contiguous :: points(:)
+
+    call t%x_forward%run(c_loc(points), c_loc(t%thirds))
+    call gather_x(t%m_x, t%row_pitch, (batch - 1)*batch_rows, t%wx, t%thirds, t%by_row(:, slot))
+  end subroutine from_points
+
+  !> From p = X(k) and q = X(k - m) to the inputs a, b, d of the transforms with r = 0, 1, -1.
+  pure subroutine fan_out(p_re, p_im, q_re, q_im, w, a, b, d)
+    real(wp), intent(in) :: p_re, p_im, q_re, q_im, w(4)
     real(wp), intent(out) :: a(2), b(2), d(2)
-    real(wp) :: mr, mi
 
-    mr = pr - qr/2
-    mi = pj - qi/2
-    a(1) = pr + qr
-    a(2) = pj + qi
-    b(1) = c*(mr + sin60*qi) - s*(mi - sin60*qr)
-    b(2) = c*(mi - sin60*qr) + s*(mr + sin60*qi)
-    d(1) = c*(mr - sin60*qi) + s*(mi + sin60*qr)
-    d(2) = c*(mi + sin60*qr) - s*(mr - sin60*qi)
+    a(1) = p_re + q_re
+    a(2) = p_im + q_im
+    b(1) = (w(1)*p_re + w(3)*q_re) - (w(2)*p_im + w(4)*q_im)
+    b(2) = (w(1)*p_im + w(3)*q_im) + (w(2)*p_re + w(4)*q_re)
+    d(1) = (w(1)*p_re + w(3)*q_re) + (w(2)*p_im + w(4)*q_im)
+    d(2) = (w(1)*p_im + w(3)*q_im) - (w(2)*p_re + w(4)*q_re)
   end subroutine fan_out
 
-  !> The adjoint of `fan_out`.
-  pure subroutine fan_in(a, b, d, c, s, scale, p, q)
-    real(wp), intent(in) :: a(2), b(2), d(2), c, s, scale
-    real(wp), intent(out) :: p(2), q(2)
-    real(wp) :: br, bi, dr, di
+  !> The adjoint of `fan_out`: p if c + i s is w^k, and q if it is w^(k - m).
+  pure subroutine fan_in(a, b, d, c, s, re, im)
+    real(wp), intent(in) :: a(2), b(2), d(2), c, s
+    real(wp), intent(out) :: re, im
 
-    br = c*b(1) + s*b(2)
-    bi = c*b(2) - s*b(1)
-    dr = c*d(1) - s*d(2)
-    di = c*d(2) + s*d(1)
-    p(1) = scale*(a(1) + (br + dr))
-    p(2) = scale*(a(2) + (bi + di))
-    q(1) = scale*(a(1) - (br + dr)/2 - sin60*(bi - di))
-    q(2) = scale*(a(2) - (bi + di)/2 + sin60*(br - dr))
+    re = a(1) + c*(b(1) + d(1)) + s*(b(2) - d(2))
+    im = a(2) + c*(b(2) + d(2)) - s*(b(1) - d(1))
   end subroutine fan_in
 
-  pure subroutine spread_y(t, modes, thirds)
+  !> For the `width` columns after column o.
+  pure subroutine spread_y(t, o, width, w, modes, thirds)
     type(padded_transform), intent(in) :: t
-    real(wp), intent(in) :: modes(2, t%columns, t%ny)
-    real(wp), intent(inout) :: thirds(2, t%column_pitch, t%m_y, 3)
-    integer :: i, j, negative
+    integer, intent(in) :: o, width
+    real(wp), intent(in) :: w(4, 0:t%m_y - 1), modes(2, t%columns, 0:t%ny - 1)
+    real(wp), intent(out) :: thirds(2, width, 3, 0:t%m_y - 1)
+    integer :: i, k, negative
 
     do i = 1, 3
-      thirds(:, :t%columns, 1, i) = modes(:, :, 1)
+      thirds(:, :, i, 0) = modes(:, o + 1:o + width, 0)
     end do
-    do j = 2, t%m_y
-      negative = t%ny - t%m_y + j
-      do concurrent(i=1:t%active)
-        call fan_out(modes(1, i, j), modes(2, i, j), modes(1, i, negative), modes(2, i, negative), &
-          t%wy(j, 1), t%wy(j, 2), thirds(:, i, j, 1), thirds(:, i, j, 2), thirds(:, i, j, 3))
+    do k = 1, t%m_y - 1
+      negative = t%ny - t%m_y + k
+      !$omp simd
+      do i = 1, width
+        call fan_out(modes(1, o + i, k), modes(2, o + i, k), modes(1, o + i, negative), &
+          modes(2, o + i, negative), w(:, k), thirds(:, i, 1, k), thirds(:, i, 2, k), &
+          thirds(:, i, 3, k))
       end do
     end do
   end subroutine spread_y
 
-  pure subroutine gather_y(t, thirds, keep, modes)
+  !> It also scales the modes, which `gather_x` left twice too large.
+  pure subroutine gather_y(t, o, width, w, thirds, modes)
     type(padded_transform), intent(in) :: t
-    real(wp), intent(in) :: thirds(2, t%column_pitch, t%m_y, 3), keep
-    real(wp), intent(inout) :: modes(2, t%columns, t%ny)
-    real(wp) :: scale
-    integer :: j
+    integer, intent(in) :: o, width
+    real(wp), intent(in) :: w(4, 0:t%m_y - 1), thirds(2, width, 3, 0:t%m_y - 1)
+    real(wp), intent(inout) :: modes(2, t%columns, 0:t%ny - 1)
+    real(wp) :: scale, p_re, p_im, q_re, q_im
+    integer :: i, k, negative
 
     scale = 1/(18*real(t%m_x, wp)*t%m_y)
-    associate (n => t%active)
-      modes(:, :n, 1) = keep*modes(:, :n, 1) &
-        + scale*(thirds(:, :n, 1, 1) + thirds(:, :n, 1, 2) + thirds(:, :n, 1, 3))
-    end associate
-    do j = 2, t%m_y
-      call gather_rows(t%active, thirds(:, :, j, 1), thirds(:, :, j, 2), thirds(:, :, j, 3), &
-        t%wy(j, 1), t%wy(j, 2), scale, keep, modes(:, :, j), modes(:, :, t%ny - t%m_y + j))
+    modes(:, o + 1:o + width, 0) = scale*(thirds(:, :, 1, 0) + thirds(:, :, 2, 0) &
+      + thirds(:, :, 3, 0))
+    do k = 1, t%m_y - 1
+      negative = t%ny - t%m_y + k
+      !$omp simd private(p_re, p_im, q_re, q_im)
+      do i = 1, width
+        call fan_in(thirds(:, i, 1, k), thirds(:, i, 2, k), thirds(:, i, 3, k), w(1, k), w(2, k), &
+          p_re, p_im)
+        call fan_in(thirds(:, i, 1, k), thirds(:, i, 2, k), thirds(:, i, 3, k), w(3, k), w(4, k), &
+          q_re, q_im)
+        modes(1, o + i, k) = scale*p_re
+        modes(2, o + i, k) = scale*p_im
+        modes(1, o + i, negative) = scale*q_re
+        modes(2, o + i, negative) = scale*q_im
+      end do
     end do
-    if (t%active < t%columns) modes(:, t%columns, :) = 0
-    if (modulo(t%ny, 2) == 0) modes(:, :, t%ny/2 + 1) = 0
   end subroutine gather_y
 
-  pure subroutine gather_rows(n, a, b, d, c, s, scale, keep, positive, negative)
-    integer, intent(in) :: n
-    real(wp), intent(in) :: a(2, n), b(2, n), d(2, n), c, s, scale, keep
-    real(wp), intent(inout) :: positive(2, n), negative(2, n)
-    real(wp) :: p(2), q(2)
-    integer :: i
+  !> For the batch after row o. Rows A and B become the spectrum of A + iB, whose mode -k is
+  !> conj(A(k)) + i conj(B(k)).
+  pure subroutine spread_x(m, pitch, o, w, rows, thirds)
+    integer, intent(in) :: m, pitch, o
+    real(wp), intent(in) :: w(4, 0:m - 1), rows(2, pitch, 0:m - 1)
+    real(wp), intent(out) :: thirds(2, pairs, 3, 0:m - 1)
+    integer :: j, k
 
-    do i = 1, n
-      call fan_in(a(:, i), b(:, i), d(:, i), c, s, scale, p, q)
-      positive(:, i) = keep*positive(:, i) + p
-      negative(:, i) = keep*negative(:, i) + q
+    do j = 1, 3
+      thirds(1, :, j, 0) = rows(1, o + 1:o + pairs, 0)
+      thirds(2, :, j, 0) = rows(1, o + pairs + 1:o + 2*pairs, 0)
     end do
-  end subroutine gather_rows
-
-  !> Rows A and B become the spectrum of A + iB, whose negative modes are their mirror images.
-  pure subroutine spread_x(t, pairs, rows, mirrored, thirds)
-    type(padded_transform), intent(in) :: t
-    integer, intent(in) :: pairs
-    real(wp), intent(in) :: rows(4*t%row_pitch*pairs + 2)
-    real(wp), intent(out) :: mirrored(2, t%m_x, 2*pairs), thirds(2, t%m_x, 3, pairs)
-    integer :: i, j, a, b
-
-    do j = 1, 2*pairs
-      a = 2*t%row_pitch*(j - 1)
-      call reverse(2*t%m_x, rows(a + 3:a + 2*t%m_x + 2), mirrored(:, :, j))
-      mirrored(:, 1, j) = 0
-    end do
-    do j = 1, pairs
-      a = 4*t%row_pitch*(j - 1)
-      b = a + 2*t%row_pitch
-      do concurrent(i=1:t%m_x)
-        call fan_out(rows(a + 2*i - 1) - rows(b + 2*i), rows(a + 2*i) + rows(b + 2*i - 1), &
-          mirrored(1, i, 2*j) + mirrored(2, i, 2*j - 1), &
-          mirrored(2, i, 2*j) - mirrored(1, i, 2*j - 1), t%wx(i, 1), t%wx(i, 2), &
-          thirds(:, i, 1, j), thirds(:, i, 2, j), thirds(:, i, 3, j))
+    do k = 1, m - 1
+      !$omp simd
+      do j = 1, pairs
+        call fan_out(rows(1, o + j, k) - rows(2, o + pairs + j, k), &
+          rows(2, o + j, k) + rows(1, o + pairs + j, k), &
+          rows(1, o + j, m - k) + rows(2, o + pairs + j, m - k), &
+          rows(1, o + pairs + j, m - k) - rows(2, o + j, m - k), &
+          w(:, k), thirds(:, j, 1, k), thirds(:, j, 2, k), thirds(:, j, 3, k))
       end do
     end do
   end subroutine spread_x
 
-  !> Gives twice A and B. `thirds` is used up as scratch.
-  pure subroutine gather_x(t, pairs, thirds, halves, rows)
-    type(padded_transform), intent(in) :: t
-    integer, intent(in) :: pairs
-    real(wp), intent(inout) :: thirds(2, t%m_x, 3, pairs), rows(2, t%row_pitch, 2, pairs)
-    real(wp), intent(out) :: halves(2, 2*t%m_x, pairs)   !< modes -m ... m - 1
-    integer :: i, j, m
+  !> Twice A(k) and B(k), from the modes k and -k of A + iB.
+  pure subroutine gather_x(m, pitch, o, w, thirds, rows)
+    integer, intent(in) :: m, pitch, o
+    real(wp), intent(in) :: w(4, 0:m - 1), thirds(2, pairs, 3, 0:m - 1)
+    real(wp), intent(inout) :: rows(2, pitch, 0:m - 1)
+    real(wp) :: p_re, p_im, q_re, q_im
+    integer :: j, k
 
-    m = t%m_x
-    do j = 1, pairs
-      do concurrent(i=1:m)
-        call fan_in(thirds(:, i, 1, j), thirds(:, i, 2, j), thirds(:, i, 3, j), t%wx(i, 1), &
-          t%wx(i, 2), 1.0_wp, halves(:, m + i, j), halves(:, i, j))
-      end do
-    end do
-    do j = 1, pairs
-      call reverse(2*m, halves(:, 2:m + 1, j), thirds(:, :, 1, j))
-      do concurrent(i=1:m)
-        rows(1, i, 1, j) = halves(1, m + i, j) + thirds(2, i, 1, j)
-        rows(2, i, 1, j) = halves(2, m + i, j) - thirds(1, i, 1, j)
-        rows(1, i, 2, j) = thirds(1, i, 1, j) + halves(2, m + i, j)
-        rows(2, i, 2, j) = thirds(2, i, 1, j) - halves(1, m + i, j)
+    rows(1, o + 1:o + pairs, 0) = 2*sum(thirds(1, :, :, 0), 2)
+    rows(1, o + pairs + 1:o + 2*pairs, 0) = 2*sum(thirds(2, :, :, 0), 2)
+    rows(2, o + 1:o + 2*pairs, 0) = 0
+    do k = 1, m - 1
+      !$omp simd private(p_re, p_im, q_re, q_im)
+      do j = 1, pairs
+        call fan_in(thirds(:, j, 1, k), thirds(:, j, 2, k), thirds(:, j, 3, k), w(1, k), w(2, k), &
+          p_re, p_im)
+        call fan_in(thirds(:, j, 1, m - k), thirds(:, j, 2, m - k), thirds(:, j, 3, m - k), &
+          w(1, k), -w(2, k), q_re, q_im)
+        rows(1, o + j, k) = p_re + q_re
+        rows(2, o + j, k) = p_im - q_im
+        rows(1, o + pairs + j, k) = p_im + q_im
+        rows(2, o + pairs + j, k) = q_re - p_re
       end do
     end do
   end subroutine gather_x

@@ -1,44 +1,33 @@
-!> The 2-D Fourier transform of one level, between (all x, my rows) and (my kx, all ky).
+!> The 2-D Fourier transform of a level, between (all x, my rows) and (my kx, all ky).
 !>
 !> Modes are pairs of reals, scaled so that the first one is the mean. An even row is read as a
 !> complex one of half the length and untangled here, at twice the speed of FFTW's real plans.
 !>
 !> The halves along x and along y can be called apart, so that a stack of levels shares the
-!> transpose between them.
+!> transpose between them. A rank may hold no row, or no kx.
 module galiles_transform
   use, intrinsic :: iso_c_binding, only: c_loc
-  use galiles_across_rows, only: new_y_transform, y_transform
   use galiles_arena, only: arena
   use galiles_constants, only: dp, pi, wp
-  use galiles_fftw, only: complex_batch, fft_batch, real_batch, real_fft_batch, to_modes, to_points
-  use galiles_fields, only: aligned
-  use galiles_pencils, only: pencils, share_size, share_start
-  use galiles_transposes, only: new_row_transpose, row_transpose
+  use galiles_fftw, only: fft_loop, forward_sign, inverse_sign, real_batch, real_fft_batch
+  use galiles_pencils, only: pencils
+  use galiles_stacks, only: batch_rows, block_columns, plane_stack
+  use galiles_strided, only: new_strided, strided_transform
   implicit none
   private
-  public :: new_transform, in_odd_lines, reverse
+  public :: new_transform
 
-  integer, parameter :: batch = 8   !< rows taken together, to stay in the first cache
-
-  type, public :: plane_transform
-    integer :: nx, ny, rows
-    integer :: mx                    !< modes in x, 0 to nx/2
-    integer :: first_column, columns !< my kx, by index from 0
-    integer :: points, modes         !< my numbers of grid points and of complex modes
-    integer :: column_pitch, row_pitch   !< complex numbers between rows of the two work planes
-    integer :: stack                 !< the most levels in one transpose
-    logical :: split
+  type, extends(plane_stack), public :: plane_transform
+    integer :: points                      !< mine, of a level
     integer, allocatable :: ix(:), iy(:)   !< signed wavenumber indices of each of my modes
     real(wp), allocatable :: tangle(:, :), untangle(:, :)
-    real(wp), pointer, contiguous :: by_column(:, :) => null(), by_row(:, :) => null()
-    real(wp), pointer, contiguous :: folded(:, :) => null(), reversed(:, :) => null()
-    type(y_transform) :: y_forward, y_inverse
-    type(fft_batch) :: x_forward(2), x_inverse(2)   !< a full batch of rows, and the rest
-    type(real_fft_batch) :: x_odd
-    type(row_transpose) :: transpose
+    real(wp), pointer, contiguous :: folded(:, :) => null()   !< a batch, column by column
+    !> Each for a full block of columns or batch of rows, and for the rest.
+    type(strided_transform) :: y_forward(2), y_inverse(2), x_forward(2), x_inverse(2)
+    type(real_fft_batch) :: x_odd(2)
   contains
     procedure :: forward, forward_x, forward_y, inverse, inverse_y, inverse_x
-    procedure :: drop_nyquist, release
+    procedure :: from_modes, to_modes, to_points, from_points, points_in, release
   end type plane_transform
 
 contains
@@ -46,71 +35,44 @@ contains
   type(plane_transform) function new_transform(ranks, memory, nx, ny, stack) result(t)
     type(pencils), intent(in), target :: ranks
     type(arena), intent(inout) :: memory
-    integer, intent(in) :: nx, ny, stack   !< `stack` must be 1 unless y is split
-    real(wp), allocatable :: like_modes(:)
-    real(dp) :: c(nx/2), s(nx/2)
-    integer :: i, j, h, rows
+    integer, intent(in) :: nx, ny, stack
+    real(dp) :: angle(0:nx/4)
+    integer :: i, j, half, columns(2), rows(2)
 
-    t%nx = nx
-    t%ny = ny
-    t%stack = stack
-    t%rows = ranks%rows
-    t%mx = nx/2 + 1
-    t%first_column = share_start(t%mx, ranks%ranks_y, ranks%iy)
-    t%columns = share_size(t%mx, ranks%ranks_y, ranks%iy)
+    call t%lay_out(ranks, memory, nx, ny, nx/2 + 1, ny, stack)
     t%points = nx*t%rows
-    t%modes = t%columns*ny
-    t%split = ranks%ranks_y > 1
+    t%batch_points = nx*batch_rows
     t%ix = [((t%first_column + i, i=0, t%columns - 1), j=1, ny)]
     t%iy = [((merge(j, j - ny, 2*j <= ny), i=1, t%columns), j=0, ny - 1)]
-    ! Rows start on cache lines, unless a transpose or FFTW's real plans want them packed.
-    t%row_pitch = t%mx
-    if (.not. t%split .and. modulo(nx, 2) == 0) t%row_pitch = in_odd_lines(t%mx)
-    t%column_pitch = merge(t%columns, t%row_pitch, t%split)
-    call memory%take(t%by_column, aligned(2*t%column_pitch*ny), stack)
-    t%by_row => t%by_column
-    if (t%split) then
-      call memory%take(t%by_row, 2*t%mx*t%rows, 1)
-      t%transpose = new_row_transpose(ranks, memory, t%mx, ny, stack)
-    end if
-    call memory%take(t%folded, aligned(nx + 2), batch)
-    call memory%take(t%reversed, aligned(nx + 2), batch)
+    call memory%take(t%folded, 2*batch_rows, t%mx)
+    angle = [(2*pi*i/nx, i=0, nx/4)]
+    t%tangle = real(reshape([-sin(angle), cos(angle)], [size(angle), 2]), wp)
+    t%untangle = real(reshape([-sin(angle), -cos(angle)], [size(angle), 2]), wp)
 
-    allocate (like_modes(2*t%modes))
-    t%y_forward = new_y_transform(ny, t%columns, to_modes, t%by_column, t%column_pitch, &
-      like_modes, t%columns)
-    t%y_inverse = new_y_transform(ny, t%columns, to_points, like_modes, t%columns, t%by_column, &
-      t%column_pitch)
-    associate (a => t%by_column(1, 1), b => t%folded(1, 1))
-      if (modulo(nx, 2) == 1) then
-        t%x_odd = real_batch(nx, t%rows, a, b)
-        return
-      end if
-      h = nx/2
+    half = nx/2
+    columns = [merge(block_columns, 0, t%kept >= block_columns), modulo(t%kept, block_columns)]
+    rows = [merge(batch_rows, 0, t%rows >= batch_rows), modulo(t%rows, batch_rows)]
+    associate (a => c_loc(t%folded), b => c_loc(t%by_column), pitch => t%column_pitch)
       do i = 1, 2
-        rows = merge(batch, modulo(t%rows, batch), i == 1)
-        t%x_forward(i) = complex_batch(h, rows, to_modes, a, [1, h], b, [1, aligned(nx + 2)/2])
-        t%x_inverse(i) = complex_batch(h, rows, to_points, b, [1, aligned(nx + 2)/2], a, [1, h])
+        t%y_inverse(i) = new_strided(memory, inverse_sign, fft_loop(ny, t%columns, 1), &
+          [fft_loop(columns(i), 1, pitch)], a, b)
+        t%y_forward(i) = new_strided(memory, forward_sign, fft_loop(ny, 1, t%columns), &
+          [fft_loop(columns(i), pitch, 1)], b, a)
+        if (modulo(nx, 2) == 1) then
+          t%x_odd(i) = real_batch(nx, rows(i), batch_rows, b, a)
+          cycle
+        end if
+        t%x_inverse(i) = new_strided(memory, inverse_sign, fft_loop(half, batch_rows, 1), &
+          [fft_loop(rows(i), 1, half)], a, b)
+        t%x_forward(i) = new_strided(memory, forward_sign, fft_loop(half, 1, batch_rows), &
+          [fft_loop(rows(i), half, 1)], b, a)
       end do
     end associate
-    c = cos([(2*pi*i/nx, i=0, h - 1)])
-    s = sin([(2*pi*i/nx, i=0, h - 1)])
-    t%tangle = real(reshape([1 - s, c, -c, -1 - s], [h, 4]), wp)
-    t%untangle = real(reshape([1 - s, -c, c, -1 - s], [h, 4])/(2.0_dp*nx*ny), wp)
   end function new_transform
-
-  !> At least n complex numbers that fill an odd number of cache lines, so that a column of such
-  !> rows spreads over all sets of the cache.
-  pure integer function in_odd_lines(n)
-    integer, intent(in) :: n
-    integer, parameter :: per_line = 256/storage_size(1.0_wp)
-
-    in_odd_lines = per_line*ior((n + per_line - 1)/per_line, 1)
-  end function in_odd_lines
 
   subroutine forward(t, points, modes)
     class(plane_transform), intent(in) :: t
-    real(wp), intent(in) :: points(t%nx, t%rows)
+    real(wp), intent(in) :: points(t%points)
     real(wp), intent(out) :: modes(2*t%modes, 1)
 
     call t%forward_x(points, 1, 1)
@@ -120,7 +82,7 @@ contains
   subroutine inverse(t, modes, points)
     class(plane_transform), intent(in) :: t
     real(wp), intent(in) :: modes(2*t%modes, 1)
-    real(wp), intent(out) :: points(t%nx, t%rows)
+    real(wp), intent(out) :: points(t%points)
 
     call t%inverse_y(modes)
     call t%inverse_x(1, 1, points)
@@ -129,120 +91,154 @@ contains
   !> Begins the level at place `slot` in a stack of `levels`.
   subroutine forward_x(t, points, slot, levels)
     class(plane_transform), intent(in) :: t
-    real(wp), intent(in), target :: points(t%nx, t%rows)
+    real(wp), intent(in) :: points(t%points)
     integer, intent(in) :: slot, levels
-    integer :: j, rows
+    integer :: batch
 
-    if (modulo(t%nx, 2) == 1) then
-      call t%x_odd%run_forward(c_loc(points), c_loc(t%by_row))
-      t%by_row = t%by_row/(real(t%nx, wp)*t%ny)
-    else
-      do j = 1, t%rows, batch
-        rows = min(batch, t%rows - j + 1)
-        call t%x_forward(merge(1, 2, rows == batch))%run(c_loc(points(1, j)), c_loc(t%folded))
-        call unfold_rows(t, rows, t%folded, t%by_row(2*t%row_pitch*(j - 1) + 1:, 1))
-      end do
-    end if
-    if (t%split) call t%transpose%put(slot, levels, t%by_row)
+    do batch = 1, t%batches
+      call t%from_points(slot, batch, points((batch - 1)*t%batch_points + 1:))
+    end do
   end subroutine forward_x
 
   !> Ends a whole stack.
   subroutine forward_y(t, modes)
     class(plane_transform), intent(in) :: t
-    real(wp), intent(inout), target, contiguous :: modes(:, :)
+    real(wp), intent(inout), contiguous :: modes(:, :)
     integer :: slot
 
-    if (t%split) call t%transpose%x_to_y(t%by_column(:, :size(modes, 2)))
+    call t%to_columns([(slot, slot=1, size(modes, 2))])
     do slot = 1, size(modes, 2)
-      call t%y_forward%run(c_loc(t%by_column(1, slot)), c_loc(modes(1, slot)))
+      call t%to_modes(slot, modes(:, slot))
     end do
   end subroutine forward_y
 
   !> Begins a whole stack.
   subroutine inverse_y(t, modes)
     class(plane_transform), intent(in) :: t
-    real(wp), intent(in), target, contiguous :: modes(:, :)
+    real(wp), intent(in), contiguous :: modes(:, :)
     integer :: slot
 
     do slot = 1, size(modes, 2)
-      call t%y_inverse%run(c_loc(modes(1, slot)), c_loc(t%by_column(1, slot)))
+      call t%from_modes(slot, modes(:, slot))
     end do
-    if (t%split) call t%transpose%y_to_x(t%by_column(:, :size(modes, 2)))
+    call t%to_rows([(slot, slot=1, size(modes, 2))])
   end subroutine inverse_y
 
   !> Ends the level at place `slot` in a stack of `levels`.
   subroutine inverse_x(t, slot, levels, points)
     class(plane_transform), intent(in) :: t
     integer, intent(in) :: slot, levels
-    real(wp), intent(out), target :: points(t%nx, t%rows)
-    integer :: j, rows
+    real(wp), intent(out) :: points(t%points)
+    integer :: batch
 
-    if (t%split) call t%transpose%get(slot, levels, t%by_row)
-    if (modulo(t%nx, 2) == 1) then
-      call t%x_odd%run_inverse(c_loc(t%by_row), c_loc(points))
-    else
-      do j = 1, t%rows, batch
-        rows = min(batch, t%rows - j + 1)
-        call combine(t%nx/2, rows, t%tangle, 2*t%row_pitch, &
-          t%by_row(2*t%row_pitch*(j - 1) + 1:, 1), t%reversed, size(t%folded, 1), t%folded)
-        call t%x_inverse(merge(1, 2, rows == batch))%run(c_loc(t%folded), c_loc(points(1, j)))
-      end do
-    end if
+    do batch = 1, t%batches
+      call t%to_points(slot, batch, points((batch - 1)*t%batch_points + 1:))
+    end do
   end subroutine inverse_x
 
-  subroutine unfold_rows(t, rows, folded, modes)
-    type(plane_transform), intent(in) :: t
-    integer, intent(in) :: rows
-    real(wp), intent(inout) :: folded(aligned(t%nx + 2), rows)
-    real(wp), intent(out) :: modes(2*t%row_pitch, rows)
+  subroutine from_modes(t, slot, modes)
+    class(plane_transform), intent(in) :: t
+    integer, intent(in) :: slot
+    real(wp), intent(in), target :: modes(2*t%modes)
+    integer :: first
 
-    folded(t%nx + 1, :) = folded(1, :)
-    folded(t%nx + 2, :) = folded(2, :)
-    call combine(t%nx/2, rows, t%untangle, size(folded, 1), folded, t%reversed, 2*t%row_pitch, &
-      modes)
-    modes(t%nx + 1, :) = (folded(1, :) - folded(2, :))/(real(t%nx, wp)*t%ny)
-    modes(t%nx + 2, :) = 0
-  end subroutine unfold_rows
+    do first = 1, t%columns, block_columns
+      call t%y_inverse(merge(1, 2, first + block_columns <= t%columns + 1))%run( &
+        c_loc(modes(2*first - 1)), c_loc(t%by_column(t%column_start(first), slot)))
+    end do
+  end subroutine from_modes
 
-  !> into(k) = alpha(k) from(k) + beta(k) i conj(from(h - k)) for k = 0 ... h - 1, in each row.
-  pure subroutine combine(h, rows, factor, from_length, from, reversed, into_length, into)
-    integer, intent(in) :: h, rows, from_length, into_length
-    real(wp), intent(in) :: factor(h, 4)   !< real and imaginary parts of alpha, then of beta
-    real(wp), intent(in) :: from(from_length, rows)
-    real(wp), intent(out) :: reversed(2*h, rows)
-    real(wp), intent(inout) :: into(into_length, rows)
+  subroutine to_modes(t, slot, modes)
+    class(plane_transform), intent(in) :: t
+    integer, intent(in) :: slot
+    real(wp), intent(out), target :: modes(2*t%modes)
+    integer :: first
+
+    do first = 1, t%columns, block_columns
+      call t%y_forward(merge(1, 2, first + block_columns <= t%columns + 1))%run( &
+        c_loc(t%by_column(t%column_start(first), slot)), c_loc(modes(2*first - 1)))
+    end do
+  end subroutine to_modes
+
+  pure integer function points_in(t, batch)
+    class(plane_transform), intent(in) :: t
+    integer, intent(in) :: batch
+
+    points_in = t%nx*min(batch_rows, t%rows - (batch - 1)*batch_rows)
+  end function points_in
+
+  subroutine to_points(t, slot, batch, points)
+    class(plane_transform), intent(in) :: t
+    integer, intent(in) :: slot, batch
+    real(wp), intent(out), target, contiguous :: points(:)
+
+    associate (plan => merge(1, 2, batch*batch_rows <= t%rows), before => (batch - 1)*batch_rows)
+      if (modulo(t%nx, 2) == 1) then
+        call copy_batch(t%mx, 1.0_wp, t%row_pitch, before, t%by_row(:, slot), batch_rows, 0, &
+          t%folded)
+        call t%x_odd(plan)%run_inverse(c_loc(t%folded), c_loc(points))
+      else
+        call fold(t%nx/2, t%tangle, 1.0_wp, t%row_pitch, before, t%by_row(:, slot), batch_rows, 0, &
+          t%folded)
+        call t%x_inverse(plan)%run(c_loc(t%folded), c_loc(points))
+      end if
+    end associate
+  end subroutine to_points
+
+  subroutine from_points(t, slot, batch, points)
+    class(plane_transform), intent(in) :: t
+    integer, intent(in) :: slot, batch
+    real(wp), intent(in), target, contiguous :: points(:)
+
+    associate (plan => merge(1, 2, batch*batch_rows <= t%rows), before => (batch - 1)*batch_rows, &
+        scale => 1/(real(t%nx, wp)*t%ny))
+      if (modulo(t%nx, 2) == 1) then
+        call t%x_odd(plan)%run_forward(c_loc(points), c_loc(t%folded))
+        call copy_batch(t%mx, scale, batch_rows, 0, t%folded, t%row_pitch, before, &
+          t%by_row(:, slot))
+      else
+        call t%x_forward(plan)%run(c_loc(points), c_loc(t%folded))
+        t%folded(:, t%mx) = t%folded(:, 1)
+        call fold(t%nx/2, t%untangle, scale/2, batch_rows, 0, t%folded, t%row_pitch, before, &
+          t%by_row(:, slot))
+      end if
+    end associate
+  end subroutine from_points
+
+  !> Between the modes of a real row and those of the complex row of length h that its pairs form,
+  !> for the batches after rows a and b: with E, D = from(k) +- conj(from(h - k)),
+  !> into(k) = scale (E + g(k) D), and into(h - k) = scale conj(E - g(k) D).
+  pure subroutine fold(h, g, scale, from_pitch, a, from, into_pitch, b, into)
+    integer, intent(in) :: h, from_pitch, a, into_pitch, b
+    real(wp), intent(in) :: g(0:h/2, 2), scale, from(2, from_pitch, 0:h)
+    real(wp), intent(inout) :: into(2, into_pitch, 0:h)
+    real(wp) :: e_re, e_im, d_re, d_im, g_re, g_im
     integer :: j, k
 
-    do j = 1, rows
-      call reverse(2*h, from(3:2*h + 2, j), reversed(:, j))
-    end do
-    do j = 1, rows
-      do concurrent(k=1:h)
-        into(2*k - 1, j) = factor(k, 1)*from(2*k - 1, j) - factor(k, 2)*from(2*k, j) &
-          + factor(k, 3)*reversed(2*k - 1, j) - factor(k, 4)*reversed(2*k, j)
-        into(2*k, j) = factor(k, 1)*from(2*k, j) + factor(k, 2)*from(2*k - 1, j) &
-          + factor(k, 3)*reversed(2*k, j) + factor(k, 4)*reversed(2*k - 1, j)
+    do k = 0, h/2
+      g_re = scale*g(k, 1)
+      g_im = scale*g(k, 2)
+      !$omp simd private(e_re, e_im, d_re, d_im)
+      do j = 1, batch_rows
+        e_re = scale*(from(1, a + j, k) + from(1, a + j, h - k))
+        e_im = scale*(from(2, a + j, k) - from(2, a + j, h - k))
+        d_re = from(1, a + j, k) - from(1, a + j, h - k)
+        d_im = from(2, a + j, k) + from(2, a + j, h - k)
+        into(1, b + j, k) = e_re + (g_re*d_re - g_im*d_im)
+        into(2, b + j, k) = e_im + (g_re*d_im + g_im*d_re)
+        into(1, b + j, h - k) = e_re - (g_re*d_re - g_im*d_im)
+        into(2, b + j, h - k) = (g_re*d_im + g_im*d_re) - e_im
       end do
     end do
-  end subroutine combine
+  end subroutine fold
 
-  !> Reversing the reals of a complex row reverses it and turns each z into i conj(z). It is a
-  !> loop of its own because compilers do not vectorise complex numbers read backwards.
-  pure subroutine reverse(n, from, into)
-    integer, intent(in) :: n
-    real(wp), intent(in) :: from(n)
-    real(wp), intent(out) :: into(n)
+  pure subroutine copy_batch(n, scale, from_pitch, a, from, into_pitch, b, into)
+    integer, intent(in) :: n, from_pitch, a, into_pitch, b
+    real(wp), intent(in) :: scale, from(2, from_pitch, n)
+    real(wp), intent(inout) :: into(2, into_pitch, n)
 
-    into = from(n:1:-1)
-  end subroutine reverse
-
-  pure subroutine drop_nyquist(t, modes)
-    class(plane_transform), intent(in) :: t
-    real(wp), intent(inout) :: modes(2, t%columns, t%ny)
-
-    if (2*(t%first_column + t%columns - 1) == t%nx) modes(:, t%columns, :) = 0
-    if (modulo(t%ny, 2) == 0) modes(:, :, t%ny/2 + 1) = 0
-  end subroutine drop_nyquist
+    into(:, b + 1:b + batch_rows, :) = scale*from(:, a + 1:a + batch_rows, :)
+  end subroutine copy_batch
 
   subroutine release(t)
     class(plane_transform), intent(inout) :: t

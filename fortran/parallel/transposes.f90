@@ -1,8 +1,7 @@
-!> Transposes between pencils: x <-> y for a stack of levels, y <-> z for a whole block.
+!> Transposes between pencils: x <-> y for a stack of planes, y <-> z for a whole block.
 module galiles_transposes
   use mpi_f08, only: MPI_ADDRESS_KIND, MPI_Alltoallv, MPI_Comm, MPI_Datatype, MPI_Type_commit, &
     MPI_Type_contiguous, MPI_Type_create_resized, MPI_Type_free, MPI_Type_vector
-  use galiles_arena, only: arena
   use galiles_constants, only: i8, wp
   use galiles_fields, only: aligned
   use galiles_mpi_errors, only: require_success
@@ -11,17 +10,15 @@ module galiles_transposes
   private
   public :: new_row_transpose, new_column_transpose
 
-  !> Complex planes held as (all kx, my rows) or as (my kx, all rows). On the x side they are put
-  !> in and taken out one by one; a whole stack of them travels in one exchange.
+  !> Complex planes, held as (all rows, my columns) on the y side and as (my rows, all columns) on
+  !> the x side. A whole stack of them travels in one exchange. A rank may hold no row or no column.
   type, public :: row_transpose
     type(pencils), pointer :: ranks => null()
-    integer :: width, rows          !< reals in a whole row; my rows
-    integer, allocatable :: widths(:), starts(:)   !< each rank's part of a row, in reals
-    integer, allocatable :: x_counts(:), x_offsets(:)   !< in reals of one plane
-    integer, allocatable :: y_counts(:), y_offsets(:)   !< in rows
-    real(wp), pointer, contiguous :: packed(:, :) => null()
+    integer :: y_pitch, x_pitch   !< reals from one column to the next
+    integer, allocatable :: rows(:), rows_before(:)         !< of each rank, in reals
+    integer, allocatable :: columns(:), columns_before(:)   !< of each rank
   contains
-    procedure :: put, get, x_to_y, y_to_x
+    procedure :: x_to_y, y_to_x
     procedure, private :: trade_rows
   end type row_transpose
 
@@ -37,90 +34,117 @@ module galiles_transposes
 
 contains
 
-  type(row_transpose) function new_row_transpose(ranks, memory, modes, rows, stack) result(t)
+  !> The ranks share planes of `rows` x `columns`, of which only the first `sent` columns travel.
+  !> The pitches count complex numbers.
+  type(row_transpose) function new_row_transpose(ranks, rows, columns, sent, y_pitch, x_pitch) &
+      result(t)
     type(pencils), intent(in), target :: ranks
-    type(arena), intent(inout) :: memory
-    integer, intent(in) :: modes, rows   !< of the whole plane
-    integer, intent(in) :: stack         !< the most planes in one exchange
+    integer, intent(in) :: rows, columns, sent, y_pitch, x_pitch
     integer :: r, each(ranks%ranks_y)
 
     each = [(r, r=0, ranks%ranks_y - 1)]
     t%ranks => ranks
-    t%width = 2*modes
-    t%rows = share_size(rows, ranks%ranks_y, ranks%iy)
-    t%widths = 2*share_size(modes, ranks%ranks_y, each)
-    t%starts = 2*share_start(modes, ranks%ranks_y, each)
-    t%x_counts = t%widths*t%rows
-    t%x_offsets = t%starts*t%rows
-    t%y_counts = share_size(rows, ranks%ranks_y, each)
-    t%y_offsets = share_start(rows, ranks%ranks_y, each)
-    call memory%take(t%packed, t%width*t%rows*stack, 1)
+    t%y_pitch = 2*y_pitch
+    t%x_pitch = 2*x_pitch
+    t%rows = 2*share_size(rows, ranks%ranks_y, each)
+    t%rows_before = 2*share_start(rows, ranks%ranks_y, each)
+    t%columns_before = min(share_start(columns, ranks%ranks_y, each), sent)
+    t%columns = min(share_start(columns, ranks%ranks_y, each + 1), sent) - t%columns_before
   end function new_row_transpose
 
-  !> Makes x the plane at place `slot` in a stack of `planes`.
-  subroutine put(t, slot, planes, x)
+  !> Moves the planes at the places `slots`. Each side must have room for the other's planes: both
+  !> serve as buffers, and nothing else in them survives.
+  subroutine y_to_x(t, slots, y, x)
     class(row_transpose), intent(in) :: t
-    integer, intent(in) :: slot, planes
-    real(wp), intent(in) :: x(t%width, t%rows)
-    integer :: r, j, p
+    integer, intent(in) :: slots(:)
+    real(wp), intent(inout), contiguous :: y(:, :), x(:, :)   !< a plane in each column
 
-    do r = 1, size(t%widths)
-      do j = 1, t%rows
-        p = planes*t%x_offsets(r) + (planes*(j - 1) + slot - 1)*t%widths(r)
-        t%packed(p + 1:p + t%widths(r), 1) = x(t%starts(r) + 1:t%starts(r) + t%widths(r), j)
-      end do
-    end do
-  end subroutine put
-
-  subroutine get(t, slot, planes, x)
-    class(row_transpose), intent(in) :: t
-    integer, intent(in) :: slot, planes
-    real(wp), intent(out) :: x(t%width, t%rows)
-    integer :: r, j, p
-
-    do r = 1, size(t%widths)
-      do j = 1, t%rows
-        p = planes*t%x_offsets(r) + (planes*(j - 1) + slot - 1)*t%widths(r)
-        x(t%starts(r) + 1:t%starts(r) + t%widths(r), j) = t%packed(p + 1:p + t%widths(r), 1)
-      end do
-    end do
-  end subroutine get
-
-  subroutine x_to_y(t, y)
-    class(row_transpose), intent(in) :: t
-    real(wp), intent(inout), contiguous :: y(:, :)   !< a plane in each column
-
-    call t%trade_rows(y, .true.)
-  end subroutine x_to_y
-
-  subroutine y_to_x(t, y)
-    class(row_transpose), intent(in) :: t
-    real(wp), intent(inout), contiguous :: y(:, :)
-
-    call t%trade_rows(y, .false.)
+    call copy_y_side(t, slots, y, x, packing=.true.)
+    call t%trade_rows(size(slots), x, y, to_x=.true.)
+    call copy_x_side(t, slots, x, y, packing=.false.)
   end subroutine y_to_x
 
-  subroutine trade_rows(t, y, outward)
+  subroutine x_to_y(t, slots, x, y)
     class(row_transpose), intent(in) :: t
-    real(wp), intent(inout), contiguous :: y(:, :)
-    logical, intent(in) :: outward
-    type(MPI_Datatype) :: row
-    integer :: sent, status
+    integer, intent(in) :: slots(:)
+    real(wp), intent(inout), contiguous :: x(:, :), y(:, :)
 
-    associate (planes => size(y, 2), mine => t%widths(t%ranks%iy + 1), number => t%ranks%number)
-      row = through_planes(y, mine, number)
-      if (outward) then
-        call all_to_all(t%packed, planes*t%x_counts, planes*t%x_offsets, number, &
-          y, t%y_counts, t%y_offsets, row, t%ranks%along_y)
-        sent = (t%width - mine)*t%rows
+    call copy_x_side(t, slots, x, y, packing=.true.)
+    call t%trade_rows(size(slots), y, x, to_x=.false.)
+    call copy_y_side(t, slots, y, x, packing=.false.)
+  end subroutine x_to_y
+
+  !> Between my columns and the messages, each of which runs through rows, columns and planes.
+  pure subroutine copy_y_side(t, slots, planes, messages, packing)
+    type(row_transpose), intent(in) :: t
+    integer, intent(in) :: slots(:)
+    real(wp), intent(inout), contiguous :: planes(:, :)
+    real(wp), intent(inout) :: messages(size(planes, kind=i8))
+    logical, intent(in) :: packing
+    integer :: r, n, start
+
+    associate (mine => t%columns(t%ranks%iy + 1))
+      do n = 1, merge(size(slots), 0, mine > 0)
+        do r = 1, size(t%rows)
+          start = mine*(size(slots)*t%rows_before(r) + (n - 1)*t%rows(r))
+          call copy_block(t%rows(r), mine, t%y_pitch, planes(t%rows_before(r) + 1:, slots(n)), &
+            messages(start + 1:), packing)
+        end do
+      end do
+    end associate
+  end subroutine copy_y_side
+
+  pure subroutine copy_x_side(t, slots, planes, messages, packing)
+    type(row_transpose), intent(in) :: t
+    integer, intent(in) :: slots(:)
+    real(wp), intent(inout), contiguous :: planes(:, :)
+    real(wp), intent(inout) :: messages(size(planes, kind=i8))
+    logical, intent(in) :: packing
+    integer :: r, n, start
+
+    associate (mine => t%rows(t%ranks%iy + 1))
+      do n = 1, merge(size(slots), 0, mine > 0)
+        do r = 1, size(t%columns)
+          start = mine*(size(slots)*t%columns_before(r) + (n - 1)*t%columns(r))
+          call copy_block(mine, t%columns(r), t%x_pitch, &
+            planes(t%columns_before(r)*t%x_pitch + 1:, slots(n)), messages(start + 1:), packing)
+        end do
+      end do
+    end associate
+  end subroutine copy_x_side
+
+  pure subroutine copy_block(rows, columns, pitch, plane, packed, packing)
+    integer, intent(in) :: rows, columns, pitch
+    real(wp), intent(inout) :: plane(pitch*(columns - 1) + rows), packed(rows, columns)
+    logical, intent(in) :: packing
+    integer :: i
+
+    do i = 0, columns - 1
+      if (packing) then
+        packed(:, i + 1) = plane(i*pitch + 1:i*pitch + rows)
       else
-        call all_to_all(y, t%y_counts, t%y_offsets, row, &
-          t%packed, planes*t%x_counts, planes*t%x_offsets, number, t%ranks%along_y)
-        sent = mine*(sum(t%y_counts) - t%rows)
+        plane(i*pitch + 1:i*pitch + rows) = packed(:, i + 1)
       end if
-      call MPI_Type_free(row, status)
-      call require_success(status, "MPI_Type_free")
-      call t%ranks%tally(int(sent, i8)*planes, size(t%widths) - 1)
+    end do
+  end subroutine copy_block
+
+  subroutine trade_rows(t, planes, from, into, to_x)
+    class(row_transpose), intent(in) :: t
+    integer, intent(in) :: planes
+    real(wp), intent(in), contiguous :: from(:, :)
+    real(wp), intent(inout), contiguous :: into(:, :)
+    logical, intent(in) :: to_x
+    integer, dimension(size(t%rows)) :: y_counts, y_offsets, x_counts, x_offsets, sent
+
+    associate (me => t%ranks%iy + 1, number => t%ranks%number)
+      y_counts = planes*t%columns(me)*t%rows
+      y_offsets = planes*t%columns(me)*t%rows_before
+      x_counts = planes*t%rows(me)*t%columns
+      x_offsets = planes*t%rows(me)*t%columns_before
+      sent = merge(y_counts, x_counts, to_x)
+      call all_to_all(from, sent, merge(y_offsets, x_offsets, to_x), number, into, &
+        merge(x_counts, y_counts, to_x), merge(x_offsets, y_offsets, to_x), number, t%ranks%along_y)
+      call t%ranks%tally(int(sum(sent) - sent(me), i8), size(sent) - 1)
     end associate
   end subroutine trade_rows
 

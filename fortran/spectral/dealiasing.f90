@@ -5,75 +5,62 @@ module galiles_dealiasing
   use galiles_domain, only: domain
   use galiles_fields, only: aligned, multiply
   use galiles_filters, only: transfer_function
-  use galiles_padding, only: new_padding, padded_transform
+  use galiles_padding, only: new_padding
+  use galiles_stacks, only: plane_stack
+  use galiles_transform, only: new_transform
   implicit none
   private
-  public :: new_dealiasing
 
   type, public :: dealiasing
-    logical :: padded
-    integer :: points
-    real(dp) :: cutoff = 1   !< the fraction of the Nyquist wavenumber that passes
-    type(padded_transform) :: padding
-    real(wp), allocatable :: filter(:)
+    class(plane_stack), allocatable :: planes
+    real(dp) :: cutoff = 1               !< the fraction of the Nyquist wavenumber that passes
+    real(wp), allocatable :: filter(:)   !< none under the 3/2 rule
     real(wp), pointer, contiguous :: filtered(:, :) => null()
   contains
-    procedure :: to_points, to_modes
+    procedure :: create, from_modes, to_modes
   end type dealiasing
 
 contains
 
-  type(dealiasing) function new_dealiasing(d) result(self)
-    type(domain), intent(in), target :: d
-
-    self%padded = d%keys%numerics%dealias == "three_halves"
-    if (self%padded) then
-      self%padding = new_padding(d%ranks, d%memory, d%transform)
-      self%points = self%padding%points
-      return
-    end if
-    self%points = d%transform%points
-    self%filter = transfer_function(d%transform, d%keys%numerics%dealias, 1.0_dp)
-    call d%memory%take(self%filtered, aligned(size(self%filter)), 1)
-    if (d%keys%numerics%dealias == "truncation") self%cutoff = 2/3.0_dp
-    ! where exp(-36 k^36) is one half
-    if (d%keys%numerics%dealias == "smoothing") self%cutoff = (log(2.0_dp)/36)**(1/36.0_dp)
-  end function new_dealiasing
-
-  subroutine to_points(self, d, modes, points)
-    class(dealiasing), intent(in) :: self
+  !> With room for `stack` planes.
+  subroutine create(self, d, stack)
+    class(dealiasing), intent(inout) :: self
     type(domain), intent(in) :: d
-    real(wp), intent(in) :: modes(2*d%transform%modes)
-    real(wp), intent(out) :: points(self%points)
+    integer, intent(in) :: stack
 
-    if (self%padded) then
-      call self%padding%inverse(modes, points)
-    else
+    associate (nx => d%grid%nx, ny => d%grid%ny, rule => d%keys%numerics%dealias)
+      if (rule == "three_halves") then
+        allocate (self%planes, source=new_padding(d%ranks, d%memory, nx, ny, stack))
+        return
+      end if
+      allocate (self%planes, source=new_transform(d%ranks, d%memory, nx, ny, stack))
+      self%filter = transfer_function(d%transform, rule, 1.0_dp)
+      call d%memory%take(self%filtered, aligned(size(self%filter)), 1)
+      if (rule == "truncation") self%cutoff = 2/3.0_dp
+      ! where exp(-36 k^36) is one half
+      if (rule == "smoothing") self%cutoff = (log(2.0_dp)/36)**(1/36.0_dp)
+    end associate
+  end subroutine create
+
+  subroutine from_modes(self, slot, modes)
+    class(dealiasing), intent(in) :: self
+    integer, intent(in) :: slot
+    real(wp), intent(in) :: modes(2*self%planes%modes)
+
+    if (allocated(self%filter)) then
       call multiply(size(modes), self%filter, modes, self%filtered)
-      call d%transform%inverse(self%filtered, points)
-    end if
-  end subroutine to_points
-
-  !> modes = keep modes + the transform of `points`
-  subroutine to_modes(self, d, points, keep, modes)
-    class(dealiasing), intent(in) :: self
-    type(domain), intent(in) :: d
-    real(wp), intent(in) :: points(self%points), keep
-    real(wp), intent(inout) :: modes(2*d%transform%modes)
-
-    if (self%padded) then
-      call self%padding%forward(points, keep, modes)
+      call self%planes%from_modes(slot, self%filtered)
     else
-      call d%transform%forward(points, self%filtered)
-      call add_filtered(self%filter, self%filtered)
+      call self%planes%from_modes(slot, modes)
     end if
+  end subroutine from_modes
 
-  contains
+  subroutine to_modes(self, slot, modes)
+    class(dealiasing), intent(in) :: self
+    integer, intent(in) :: slot
+    real(wp), intent(out) :: modes(2*self%planes%modes)
 
-    subroutine add_filtered(filter, new)
-      real(wp), intent(in) :: filter(size(modes)), new(size(modes))
-
-      modes = keep*modes + filter*new
-    end subroutine add_filtered
+    call self%planes%to_modes(slot, modes)
+    if (allocated(self%filter)) modes = self%filter*modes
   end subroutine to_modes
 end module galiles_dealiasing

@@ -1,162 +1,289 @@
 !> Pseudo-spectral advection: u x omega for the wind, flux form for the scalars.
 !>
-!> Levels must come from the bottom up, from one below the rank's own to one above. A visit to
-!> level k adds to the tendencies of k - 1 and k, and keeps what the next visit needs.
+!> Levels must come from the bottom up, from one below the rank's own to one above; passage.f90
+!> gives the order of work. A visit to level k
+!>
+!> - takes u, v, omega_z and the scalars of centre k, and w and dw/dy of face k, to the points;
+!> - finds dw/dx from the rows of w, and omega_x and omega_y with u and v of the visit before;
+!> - gives dw/dt and the scalars' vertical fluxes on face k, their other fluxes at centre k, and
+!>   du/dt and dv/dt at centre k - 1, whose upper face is only now known.
+!>
+!> A last visit above the lid only gives du/dt and dv/dt of the top level.
 module galiles_rotational
   use galiles_constants, only: pi, wp
-  use galiles_dealiasing, only: dealiasing, new_dealiasing
+  use galiles_dealiasing, only: dealiasing
   use galiles_domain, only: domain
   use galiles_fields, only: aligned, multiply
-  use galiles_flow, only: flow
-  use galiles_modes, only: add_derivatives, derivatives, shear
+  use galiles_modes, only: add_derivatives, add_multiple, derivative, derivatives
+  use galiles_passage, only: places_for, slots_of, visit, visits
   use galiles_scheme, only: crossing_rate
   use galiles_spectrum, only: spectrum
   use galiles_tendencies, only: rate_limits
-  use galiles_variables, only: first_scalar, iu, iv, iw
+  use galiles_variables, only: iu, iv, iw
   implicit none
   private
-  public :: new_rotational
+  public :: advected_planes
+
+  !> The planes of a visit. The first three go as iu, iv and iw, and come back as their tendencies.
+  integer, parameter :: dw_dy = 4, omega_z = 5
+  !> Those of the nth scalar are 3 n places further on.
+  integer, parameter :: scalar_value = 3, flux_x = 1, flux_y = 2, flux_z = 3
+  integer, parameter :: dw_dx = 6   !< only ever a batch of points
 
   type, public :: rotational
     type(dealiasing) :: products
-    !> Each variable at the last two levels; one plane serves w.
-    real(wp), pointer, contiguous :: values(:, :) => null()
-    real(wp), pointer, contiguous :: vorticity(:, :) => null()
-    !> The tendencies of u and v one level down, which lack their upper face.
-    real(wp), pointer, contiguous :: pending(:, :) => null()
+    integer :: planes   !< of a visit
+    real(wp), pointer, contiguous :: here(:, :) => null()   !< a batch of each of the planes above
+    !> By batch, from the visit before: u, v, and their tendencies, which lack their upper face.
+    real(wp), pointer, contiguous :: u_below(:, :) => null(), v_below(:, :) => null()
+    real(wp), pointer, contiguous :: du_below(:, :) => null(), dv_below(:, :) => null()
+    real(wp), pointer, contiguous :: scalars_below(:, :, :) => null()
   contains
-    procedure :: add
+    procedure :: create, add
   end type rotational
 
 contains
 
-  type(rotational) function new_rotational(d, f) result(self)
+  pure integer function advected_planes(scalars)
+    integer, intent(in) :: scalars
+
+    advected_planes = max(omega_z, flux_z + 3*scalars)
+  end function advected_planes
+
+  !> For stacks of up to `levels`.
+  subroutine create(self, d, scalars, levels)
+    class(rotational), intent(inout) :: self
     type(domain), intent(in) :: d
-    type(flow), intent(in) :: f
+    integer, intent(in) :: scalars, levels
+    real(wp), pointer, contiguous :: storage(:, :)
 
-    self%products = new_dealiasing(d)
-    ! The extra cache lines keep the planes from competing for the same cache sets.
-    associate (n => aligned(self%products%points) + 48)
-      call d%memory%take(self%values, n, 2*f%n)
-      call d%memory%take(self%vorticity, n, 3)
-      call d%memory%take(self%pending, n, 2)
+    self%planes = advected_planes(scalars)
+    call self%products%create(d, places_for(self%planes, levels))
+    associate (points => self%products%planes%batch_points, batches => self%products%planes%batches)
+      ! The extra cache lines keep the batches from competing for the same cache sets.
+      call d%memory%take(self%here, aligned(points) + 48, dw_dx)
+      call d%memory%take(self%u_below, points, batches)
+      call d%memory%take(self%v_below, points, batches)
+      call d%memory%take(self%du_below, points, batches)
+      call d%memory%take(self%dv_below, points, batches)
+      call d%memory%take(storage, points, batches*scalars)
+      self%scalars_below(1:points, 1:batches, 1:scalars) => storage
     end associate
-  end function new_rotational
+  end subroutine create
 
-  subroutine add(self, d, f, s, k, fastest)
+  !> Visits the levels `low` to `high`.
+  subroutine add(self, d, s, low, high, fastest)
     class(rotational), intent(in) :: self
     type(domain), intent(in) :: d
-    type(flow), intent(in) :: f
     type(spectrum), intent(in) :: s
-    integer, intent(in) :: k
+    integer, intent(in) :: low, high
     type(rate_limits), intent(inout) :: fastest
-    real(wp) :: rdz
-    integer :: i, n
+    type(visit), allocatable :: stack(:)
+    integer :: top, room, first, n, batch
 
-    n = self%products%points
-    do i = 1, f%n
-      if (i == iw .or. f%variables(i)%carried_apart) cycle
-      call self%products%to_points(d, s%state(i)%v(:, k), self%values(:, at(i, k)))
-    end do
-    if (k < d%ranks%k0) return
-
-    associate (u => s%state(iu), v => s%state(iv), w => s%state(iw), g => d%grid, &
-        modes => s%work(:, 1), omega => self%vorticity, lower => self%values(:, 2*iw))
-      call self%products%to_points(d, w%v(:, k), lower)
-      rdz = real(g%rho_face(k)/g%mass_face(k), wp)
-      call shear(s%n, 1.0_wp, s%ky, w%v(:, k), -rdz, v%v(:, k), rdz, v%v(:, k - 1), modes)
-      call self%products%to_points(d, modes, omega(:, 1))
-      call shear(s%n, -1.0_wp, s%kx, w%v(:, k), rdz, u%v(:, k), -rdz, u%v(:, k - 1), modes)
-      call self%products%to_points(d, modes, omega(:, 2))
-      if (k <= d%ranks%k1) then
-        call derivatives(s%n, 1.0_wp, s%kx, v%v(:, k), -1.0_wp, s%ky, u%v(:, k), modes)
-        call self%products%to_points(d, modes, omega(:, 3))
-        if (fastest%wanted) call crossing_rate(n, g%level(k), real(pi, wp), &
-          self%values(:, at(iu, k)), self%values(:, at(iv, k)), lower, fastest%crossing)
-      end if
-
-      call cross(n, real(g%mass_face(k)/(2*g%mass(k - 1)), wp), &
-        real(g%mass_face(k)/(2*g%mass(k)), wp), self%values(:, at(iu, k - 1)), &
-        self%values(:, at(iv, k - 1)), self%values(:, at(iu, k)), self%values(:, at(iv, k)), &
-        lower, omega(:, 1), omega(:, 2), omega(:, 3), self%pending(:, 1), self%pending(:, 2))
-      if (k > d%ranks%k0) then
-        call gather(omega(:, 1), iu, k - 1)
-        call gather(omega(:, 2), iv, k - 1)
-      end if
-      if (k > 1 .and. k <= d%ranks%k1) call gather(omega(:, 3), iw, k)
-      if (k == g%nz .and. k == d%ranks%k1) then
-        call gather(self%pending(:, 1), iu, k)
-        call gather(self%pending(:, 2), iv, k)
-      end if
-    end associate
-    do i = first_scalar, f%n
-      if (.not. f%variables(i)%carried_apart) call carry_scalar(i)
-    end do
-
-  contains
-
-    integer function at(variable, level)
-      integer, value :: variable, level
-
-      at = 2*variable - modulo(level, 2)
-    end function at
-
-    subroutine gather(points, variable, level)
-      real(wp), intent(in) :: points(n)
-      integer, intent(in) :: variable, level
-
-      call self%products%to_modes(d, points, 1.0_wp, s%rate(variable)%v(:, level))
-    end subroutine gather
-
-    subroutine carry_scalar(variable)
-      integer, intent(in) :: variable
-      integer :: j
-
-      associate (flux => self%vorticity(:, 1), here => self%values(:, at(variable, k)))
-        if (k > 1) then
-          call face_product(n, self%values(:, at(iw, 0)), self%values(:, at(variable, k - 1)), &
-            here, flux)
-          call self%products%to_modes(d, flux, 0.0_wp, s%work(:, 1))
-          call s%add_vertical_flux(variable, k, d%grid%level(k - 1), d%grid%level(k), 1.0_wp, &
-            s%work(:, 1))
-        end if
-        if (k > d%ranks%k1) return
-        do j = iu, iv
-          call multiply(n, self%values(:, at(j, k)), here, flux)
-          call self%products%to_modes(d, flux, 0.0_wp, s%work(:, j))
+    top = high
+    if (high == d%grid%nz .and. high == d%ranks%k1) top = high + 1
+    room = self%products%planes%stack/self%planes
+    do first = low, top, room
+      stack = visits(d, first, min(first + room - 1, top), self%planes)
+      do n = 1, size(stack)
+        call choose_planes(d, size(s%scalars), stack(n))
+        if (stack(n)%k <= d%grid%nz) call depart(self%products, s, stack(n))
+      end do
+      call self%products%planes%to_rows(slots_of(stack, to_points=.true.))
+      do n = 1, size(stack)
+        do batch = 1, self%products%planes%batches
+          call advect_wind(self, d, stack(n), batch, fastest)
+          if (stack(n)%k <= d%grid%nz) call advect_scalars(self, stack(n), batch)
         end do
-      end associate
-      call add_derivatives(s%n, -1.0_wp, s%kx, s%work(:, 1), s%ky, s%work(:, 2), &
-        s%rate(variable)%v(:, k))
-    end subroutine carry_scalar
+      end do
+      call self%products%planes%to_columns(slots_of(stack, to_points=.false.))
+      do n = 1, size(stack)
+        call arrive(self%products, d, s, stack(n))
+      end do
+    end do
   end subroutine add
 
-  !> u x omega, with the products on a face shared between its cells by mass. The vorticity x, y,
-  !> z gives way to du/dt and dv/dt one level down, and to dw/dt.
-  pure subroutine cross(n, down, up, u_below, v_below, u, v, w, x, y, z, du, dv)
+  pure subroutine choose_planes(d, scalars, level)
+    type(domain), intent(in) :: d
+    integer, intent(in) :: scalars
+    type(visit), intent(inout) :: level
+    integer :: n
+
+    level%takes([iu, iv]) = level%k <= d%grid%nz
+    level%takes([iw, dw_dy]) = level%inner_face
+    level%takes(omega_z) = level%own
+    level%gives([iu, iv]) = level%k > d%ranks%k0
+    level%gives(iw) = level%own .and. level%inner_face
+    do n = 1, scalars
+      level%takes(scalar_value + 3*n) = level%k <= d%grid%nz
+      level%gives([flux_x, flux_y] + 3*n) = level%own
+      level%gives(flux_z + 3*n) = level%inner_face
+    end do
+  end subroutine choose_planes
+
+  subroutine depart(products, s, level)
+    type(dealiasing), intent(in) :: products
+    type(spectrum), intent(in) :: s
+    type(visit), intent(in) :: level
+    integer :: n
+
+    associate (k => level%k, base => level%base, modes => s%work(:, 1), &
+        u => s%state(iu), v => s%state(iv), w => s%state(iw))
+      if (level%takes(omega_z)) then
+        call derivatives(s%n, 1.0_wp, s%kx, v%v(:, k), -1.0_wp, s%ky, u%v(:, k), modes)
+        call products%from_modes(base + omega_z, modes)
+      end if
+      call products%from_modes(base + iu, u%v(:, k))
+      call products%from_modes(base + iv, v%v(:, k))
+      if (level%takes(iw)) then
+        call derivative(s%n, 1.0_wp, s%ky, w%v(:, k), modes)
+        call products%from_modes(base + dw_dy, modes)
+        call products%from_modes(base + iw, w%v(:, k))
+      end if
+      do n = 1, size(s%scalars)
+        call products%from_modes(base + scalar_value + 3*n, s%state(s%scalars(n))%v(:, k))
+      end do
+    end associate
+  end subroutine depart
+
+  !> Leaves u, v and w of the batch in `here`.
+  subroutine advect_wind(self, d, level, batch, fastest)
+    type(rotational), intent(in) :: self
+    type(domain), intent(in) :: d
+    type(visit), intent(in) :: level
+    integer, intent(in) :: batch
+    type(rate_limits), intent(inout) :: fastest
+    integer :: points, plane
+
+    associate (k => level%k, base => level%base, planes => self%products%planes, g => d%grid, &
+        here => self%here)
+      if (k > g%nz) then
+        call planes%from_points(base + iu, batch, self%du_below(:, batch))
+        call planes%from_points(base + iv, batch, self%dv_below(:, batch))
+        return
+      end if
+      points = planes%points_in(batch)
+      do plane = iu, omega_z
+        if (level%takes(plane)) then
+          call planes%to_points(base + plane, batch, here(:, plane))
+        else
+          here(:, plane) = 0
+        end if
+      end do
+      if (level%inner_face) then
+        call planes%differentiate(base + iw, batch, real(2*pi/d%keys%grid%lx, wp))
+        call planes%to_points(base + iw, batch, here(:, dw_dx))
+      else   ! the first visit of a sweep
+        here(:, dw_dx) = 0
+        self%u_below(:points, batch) = here(:points, iu)
+        self%v_below(:points, batch) = here(:points, iv)
+        if (.not. level%own) return
+      end if
+      if (fastest%wanted .and. level%own) call crossing_rate(points, g%level(k), real(pi, wp), &
+        here(:, iu), here(:, iv), here(:, iw), fastest%crossing)
+
+      call cross(points, real(g%rho_face(k)/g%mass_face(k), wp), &
+        real(g%mass_face(k)/(2*g%mass(k - 1)), wp), real(g%mass_face(k)/(2*g%mass(k)), wp), &
+        here(:, iu), here(:, iv), here(:, iw), here(:, dw_dx), here(:, dw_dy), here(:, omega_z), &
+        self%u_below(:, batch), self%v_below(:, batch), self%du_below(:, batch), &
+        self%dv_below(:, batch))
+      if (level%gives(iu)) call planes%from_points(base + iu, batch, here(:, dw_dx))
+      if (level%gives(iv)) call planes%from_points(base + iv, batch, here(:, dw_dy))
+      if (level%gives(iw)) call planes%from_points(base + iw, batch, here(:, omega_z))
+    end associate
+  end subroutine advect_wind
+
+  subroutine advect_scalars(self, level, batch)
+    type(rotational), intent(in) :: self
+    type(visit), intent(in) :: level
+    integer, intent(in) :: batch
+    integer :: points, n, base
+
+    ! The batches of the derivatives of w are spent.
+    associate (planes => self%products%planes, here => self%here, scalar => self%here(:, dw_dx), &
+        flux => self%here(:, dw_dy))
+      points = planes%points_in(batch)
+      do n = 1, size(self%scalars_below, 3)
+        base = level%base + 3*n
+        call planes%to_points(base + scalar_value, batch, scalar)
+        if (level%inner_face) then
+          call face_product(points, here(:, iw), scalar, self%scalars_below(:, batch, n), flux)
+          call planes%from_points(base + flux_z, batch, flux)
+        else
+          self%scalars_below(:points, batch, n) = scalar(:points)
+        end if
+        if (.not. level%own) cycle
+        call multiply(points, here(:, iu), scalar, flux)
+        call planes%from_points(base + flux_x, batch, flux)
+        call multiply(points, here(:, iv), scalar, flux)
+        call planes%from_points(base + flux_y, batch, flux)
+      end do
+    end associate
+  end subroutine advect_scalars
+
+  subroutine arrive(products, d, s, level)
+    type(dealiasing), intent(in) :: products
+    type(domain), intent(in) :: d
+    type(spectrum), intent(in) :: s
+    type(visit), intent(in) :: level
+    integer :: i, n, base
+
+    associate (k => level%k, modes => s%work(:, 1), more_modes => s%work(:, 2))
+      do i = iu, iw
+        if (.not. level%gives(i)) cycle
+        call products%to_modes(level%base + i, modes)
+        call add_multiple(2*s%n, 1.0_wp, modes, s%rate(i)%v(:, merge(k, k - 1, i == iw)))
+      end do
+      do n = 1, size(s%scalars)
+        base = level%base + 3*n
+        i = s%scalars(n)
+        if (level%inner_face) then
+          call products%to_modes(base + flux_z, modes)
+          call s%add_vertical_flux(i, k, d%grid%level(k - 1), d%grid%level(k), 1.0_wp, modes)
+        end if
+        if (.not. level%own) cycle
+        call products%to_modes(base + flux_x, modes)
+        call products%to_modes(base + flux_y, more_modes)
+        call add_derivatives(s%n, -1.0_wp, s%kx, modes, s%ky, more_modes, s%rate(i)%v(:, k))
+      end do
+    end associate
+  end subroutine arrive
+
+  !> u x omega, with the products on a face shared between its cells by mass (`down`, `up`).
+  !> x, y and z come as dw/dx, dw/dy and omega_z, and leave as du/dt and dv/dt one level down, and
+  !> dw/dt. What belongs to the level below is replaced by this level's.
+  pure subroutine cross(n, rdz, down, up, u, v, w, x, y, z, u_below, v_below, du_below, dv_below)
     integer, intent(in) :: n
-    real(wp), intent(in) :: down, up, u_below(n), v_below(n), u(n), v(n), w(n)
-    real(wp), intent(inout) :: x(n), y(n), z(n), du(n), dv(n)
-    real(wp) :: wx, wy, dw
+    real(wp), intent(in) :: rdz, down, up, u(n), v(n), w(n)
+    real(wp), intent(inout) :: x(n), y(n), z(n), u_below(n), v_below(n), du_below(n), dv_below(n)
+    real(wp) :: omega_x, omega_y
     integer :: p
 
     do concurrent(p=1:n)
-      wx = w(p)*x(p)
-      wy = w(p)*y(p)
-      dw = ((u_below(p) + u(p))*y(p) - (v_below(p) + v(p))*x(p))/2
-      x(p) = du(p) - down*wy
-      y(p) = dv(p) + down*wx
-      du(p) = v(p)*z(p) - up*wy
-      dv(p) = up*wx - u(p)*z(p)
-      z(p) = dw
+      omega_x = y(p) - rdz*(v(p) - v_below(p))
+      omega_y = rdz*(u(p) - u_below(p)) - x(p)
+      x(p) = du_below(p) - down*w(p)*omega_y
+      y(p) = dv_below(p) + down*w(p)*omega_x
+      du_below(p) = v(p)*z(p) - up*w(p)*omega_y
+      dv_below(p) = up*w(p)*omega_x - u(p)*z(p)
+      z(p) = ((u_below(p) + u(p))*omega_y - (v_below(p) + v(p))*omega_x)/2
+      u_below(p) = u(p)
+      v_below(p) = v(p)
     end do
   end subroutine cross
 
-  pure subroutine face_product(n, w, below, above, flux)
+  !> The flux through a face. The value `below` it is replaced by the one above.
+  pure subroutine face_product(n, w, above, below, flux)
     integer, intent(in) :: n
-    real(wp), intent(in) :: w(n), below(n), above(n)
+    real(wp), intent(in) :: w(n), above(n)
+    real(wp), intent(inout) :: below(n)
     real(wp), intent(out) :: flux(n)
+    integer :: p
 
-    flux = w*(below + above)/2
+    do concurrent(p=1:n)
+      flux(p) = w(p)*(below(p) + above(p))/2
+      below(p) = above(p)
+    end do
   end subroutine face_product
 end module galiles_rotational

@@ -1,7 +1,8 @@
 !> The pseudo-spectral discretisation: Fourier in x and y, staggered second order in z.
 !>
-!> The state stays in modes. A sweep takes one level at a time to the grid and back, and repeats
-!> one level of each neighbour, which saves an exchange in mid-sweep.
+!> The state stays in modes. A sweep takes a stack of levels at a time to the grid and back: one
+!> level, unless y is split. It repeats one level of each neighbour, which saves an exchange in
+!> mid-sweep.
 module galiles_spectral
   use galiles_constants, only: dp, pi, wp
   use galiles_domain, only: domain
@@ -9,13 +10,16 @@ module galiles_spectral
   use galiles_flow, only: flow
   use galiles_halos, only: exchange_levels
   use galiles_modes, only: add_multiple, blend
-  use galiles_rotational, only: new_rotational, rotational
+  use galiles_passage, only: levels_per_stack
+  use galiles_rotational, only: advected_planes, rotational
   use galiles_scheme, only: scheme, terms
   use galiles_spectrum, only: spectrum
-  use galiles_subgrid, only: new_subgrid, strain_modes, subgrid, xx, xy, xz, yy, yz
+  use galiles_stress, only: strain_modes, xx, xy, xz, yy, yz
+  use galiles_subgrid, only: subgrid
   use galiles_tendencies, only: rate_limits, tendencies
   use galiles_timers, only: in_advection, in_closure, in_diffusion, in_halos
   use galiles_variables, only: first_scalar, iu, iv, iw
+  use galiles_viscous, only: add_viscous
   use galiles_wall, only: shear_weight, wall
   implicit none
   private
@@ -25,6 +29,7 @@ module galiles_spectral
     type(spectrum) :: s
     type(rotational) :: advection
     type(subgrid) :: stresses
+    integer :: levels                   !< in a stack
     logical, allocatable :: copied(:)   !< the variable lives on the grid, and travels as modes
   contains
     procedure :: create, survey, transport, complete
@@ -53,6 +58,8 @@ contains
       s%ky = real(2*pi*t%iy/d%keys%grid%ly, wp)
       self%k2 = real(s%kx, dp)**2 + real(s%ky, dp)**2
       call d%memory%take(s%work, aligned(2*t%modes) + 48, 5)
+      call d%memory%take(s%zz_below, aligned(2*t%modes), 1)
+      s%scalars = pack([(i, i=first_scalar, f%n)], .not. f%variables(first_scalar:)%carried_apart)
       allocate (s%state(f%n), s%rate(f%n))
       self%copied = f%variables%on_grid .and. .not. f%variables%carried_apart
       do i = 1, f%n
@@ -61,8 +68,11 @@ contains
         s%rate(i) = new_field(d%memory, d%prognostic)
       end do
     end associate
-    self%advection = new_rotational(d, f)
-    self%stresses = new_subgrid(d)
+    associate (scalars => size(self%s%scalars))
+      self%levels = levels_per_stack(d, advected_planes(scalars), size(self%tiles))
+      call self%advection%create(d, scalars, self%levels)
+      call self%stresses%create(d, scalars, self%levels)
+    end associate
     self%cutoff = self%advection%products%cutoff
   end subroutine create
 
@@ -84,19 +94,33 @@ contains
     type(tendencies), intent(inout) :: rates
     type(rate_limits), intent(inout) :: fastest
     type(field) :: copies(first_scalar:f%n)
-    integer :: i, k
+    integer :: i, k, low, high
 
     call link(self, f%state, self%s%state)
     call link(self, rates%of, self%s%rate)
+    associate (planes => self%stresses%planes, together => self%stresses%together())
+      do i = first_scalar, f%n
+        do low = d%ranks%k0, d%ranks%k1, together
+          high = min(low + together - 1, d%ranks%k1)
+          if (self%copied(i)) then
+            do k = low, high
+              call planes%forward_x(f%state(i)%v(:, k), k - low + 1, high - low + 1)
+            end do
+            call planes%forward_y(self%s%state(i)%v(:, low:high))
+            do k = low, high
+              call planes%drop_nyquist(self%s%state(i)%v(:, k))
+            end do
+          else if (f%state(i)%shape%in_modes) then
+            call planes%inverse_y(f%state(i)%v(:, low:high))
+            do k = low, high
+              call planes%inverse_x(k - low + 1, high - low + 1, f%gridded(i)%v(:, k))
+            end do
+          end if
+        end do
+      end do
+    end associate
     f%mean = 0
     do k = d%ranks%k0, d%ranks%k1
-      do i = first_scalar, f%n
-        if (self%copied(i)) then
-          call d%from_grid(f%state(i)%v(:, k), self%s%state(i), k)
-        else if (f%state(i)%shape%in_modes) then
-          call d%to_grid(f%state(i), k, f%gridded(i)%v(:, k))
-        end if
-      end do
       do i = 1, f%n
         if (i /= iw) f%mean(k, i) = d%level_share(self%s%state(i), k)
       end do
@@ -109,6 +133,7 @@ contains
     call d%timer%lap(in_halos)
   end subroutine survey
 
+  !> The lowest tile of a stack does the work of all.
   subroutine transport(self, d, f, walls, t, wanted, rates, fastest)
     class(spectral), intent(inout) :: self
     type(domain), intent(in) :: d
@@ -118,17 +143,26 @@ contains
     type(terms), intent(in) :: wanted
     type(tendencies), intent(inout) :: rates
     type(rate_limits), intent(inout) :: fastest
-    integer :: i
+    integer :: i, k, high
 
+    if (modulo(t%k - self%tiles(1)%k, self%levels) /= 0) return
+    high = min(t%k + self%levels - 1, self%tiles(size(self%tiles))%k)
     do i = 1, merge(f%n, 0, wanted%sources)
       if (f%variables(i)%carried_apart) cycle
-      self%s%rate(i)%v(:, t%k) = 0
-      call d%add_uniform(rates%uniform(t%k, i), self%s%rate(i), t%k)
+      do k = t%k, high
+        self%s%rate(i)%v(:, k) = 0
+        call d%add_uniform(rates%uniform(k, i), self%s%rate(i), k)
+      end do
     end do
-    if (wanted%advection) call self%advection%add(d, f, self%s, t%k, fastest)
+    if (wanted%advection) call self%advection%add(d, self%s, t%k, high, fastest)
     call d%timer%lap(in_advection)
-    if (wanted%mixing) call self%stresses%add(d, f, walls, self%s, self%model, t%k, self%mixing, &
-      rates, fastest)
+    if (.not. wanted%mixing) return
+    if (associated(self%model)) then
+      call self%stresses%add(d, f, walls, self%s, self%model, t%k, high, self%mixing, rates, &
+        fastest)
+    else
+      call add_viscous(d, f, walls, self%s, t%k, high, self%mixing, rates, fastest)
+    end if
     call d%timer%lap(in_diffusion)
   end subroutine transport
 
@@ -138,18 +172,27 @@ contains
     type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
     type(tendencies), intent(inout) :: rates
-    integer :: i, k
+    integer :: i, k, low, high
 
-    f%mean(:, 0) = 0
-    do k = d%ranks%k0, d%ranks%k1
-      if (f%buoyant) f%mean(k, 0) = d%level_share(f%thv, k)
+    associate (planes => self%stresses%planes, together => self%stresses%together())
       do i = first_scalar, f%n
         if (.not. self%copied(i)) cycle
-        call d%to_grid(self%s%rate(i), k, d%spare(:, 1))
-        call add_multiple(d%transform%points, 1.0_wp, d%spare(:, 1), rates%of(i)%v(:, k))
+        do low = d%ranks%k0, d%ranks%k1, together
+          high = min(low + together - 1, d%ranks%k1)
+          call planes%inverse_y(self%s%rate(i)%v(:, low:high))
+          do k = low, high
+            call planes%inverse_x(k - low + 1, high - low + 1, d%spare(:, 1))
+            call add_multiple(planes%points, 1.0_wp, d%spare(:, 1), rates%of(i)%v(:, k))
+          end do
+        end do
       end do
+    end associate
+    f%mean(:, 0) = 0
+    if (.not. f%buoyant) return
+    do k = d%ranks%k0, d%ranks%k1
+      f%mean(k, 0) = d%level_share(f%thv, k)
     end do
-    if (f%buoyant) call d%ranks%add_up(d%grid%nz, f%mean(:, 0))
+    call d%ranks%add_up(d%grid%nz, f%mean(:, 0))
   end subroutine complete
 
   subroutine divergence(self, d, vector, modes)
@@ -220,18 +263,27 @@ contains
     integer :: c
 
     call link(self, f%state, self%s%state)
-    associate (s => self%s, modes => self%s%work(:, 1), w => f%state(iw))
-      call d%to_grid(f%state(iu), k, velocity(:, iu))
-      call d%to_grid(f%state(iv), k, velocity(:, iv))
+    associate (s => self%s, planes => self%stresses%planes, modes => self%s%work(:, 1), &
+        w => f%state(iw))
+      call planes%from_modes(iu, f%state(iu)%v(:, k))
+      call planes%from_modes(iv, f%state(iv)%v(:, k))
       call blend(2*s%n, 0.5_wp, w%v(:, k), 0.5_wp, w%v(:, k + 1), modes)
-      call d%transform%inverse(modes, velocity(:, iw))
+      call planes%from_modes(iw, modes)
+      call planes%to_rows([iu, iv, iw])
+      do c = iu, iw
+        call planes%inverse_x(c, iw, velocity(:, c))
+      end do
       do c = xx, yz
         call strain_modes(d, s, c, k, merge(1.0_wp, shear_weight(walls, k)/2, c <= xy), modes)
         if (c >= xz) then
           call strain_modes(d, s, c, k + 1, shear_weight(walls, k)/2, s%work(:, 2))
           call add_multiple(2*s%n, 1.0_wp, s%work(:, 2), modes)
         end if
-        call d%transform%inverse(modes, strain(:, place(c)))
+        call planes%from_modes(c, modes)
+      end do
+      call planes%to_rows([xx, yy, xy, xz, yz])
+      do c = xx, yz
+        call planes%inverse_x(c, yz, strain(:, place(c)))
       end do
     end associate
     call blend(d%transform%points, -1.0_wp, strain(:, xx), -1.0_wp, strain(:, yy), strain(:, 3))
@@ -240,6 +292,7 @@ contains
   subroutine release(self)
     class(spectral), intent(inout) :: self
 
-    call self%advection%products%padding%release()
+    if (allocated(self%advection%products%planes)) call self%advection%products%planes%release()
+    call self%stresses%planes%release()
   end subroutine release
 end module galiles_spectral

@@ -11,7 +11,9 @@ module galiles_spectrum
     integer :: n                                 !< modes in a level
     real(wp), allocatable :: kx(:), ky(:)        !< rad/m
     type(field), allocatable :: state(:), rate(:)   !< copies for a variable kept on the grid
-    real(wp), pointer, contiguous :: work(:, :) => null()   !< five levels of modes
+    integer, allocatable :: scalars(:)           !< the variables that it carries, beside the wind
+    real(wp), pointer, contiguous :: work(:, :) => null()       !< five levels of modes
+    real(wp), pointer, contiguous :: zz_below(:, :) => null()   !< that stress, of the last level
   contains
     procedure :: add_vertical_flux
   end type spectrum

@@ -1,254 +1,320 @@
-!> Subgrid and viscous fluxes with spectral derivatives, formed on the plain grid. Without a
-!> closure they are linear, and never leave the modes.
+!> Subgrid and viscous fluxes with spectral derivatives, formed on the plain grid.
 !>
-!> Levels come as they do for the advection: a visit to level k adds to k - 1 and k.
+!> Levels must come from the bottom up, from one below the rank's own to one above; passage.f90
+!> gives the order of work. A visit to level k
+!>
+!> - takes the strain of centre k and of the face above it, and the scalars' horizontal gradients,
+!>   to the points;
+!> - finds the viscosity of centre k, with the shear of face k from the visit before;
+!> - gives the stresses and the scalars' fluxes of centre k and face k, whose divergence goes to
+!>   the levels k - 1 and k.
+!>
+!> A first visit below all these only takes the shear of the lowest face.
 module galiles_subgrid
   use galiles_closure, only: closure, evaluate_closure
   use galiles_constants, only: wp
   use galiles_domain, only: domain
   use galiles_eddies, only: eddies
-  use galiles_fields, only: aligned, field
+  use galiles_fields, only: aligned, field, tile
   use galiles_flow, only: flow
-  use galiles_grid, only: level_metric
-  use galiles_modes, only: add_derivatives, blend, derivative, derivatives, shear
+  use galiles_modes, only: add_derivatives, blend, derivative
+  use galiles_passage, only: places_for, slots_of, visit, visits
   use galiles_spectrum, only: spectrum
+  use galiles_stacks, only: batch_rows
+  use galiles_stress, only: add_stress, needed_stresses, strain_modes, xx, xy, xz, yy, yz
   use galiles_tendencies, only: rate_limits, tendencies
-  use galiles_variables, only: first_scalar, iu, iv, iw
+  use galiles_transform, only: new_transform, plane_transform
   use galiles_wall, only: shear_weight, wall
   implicit none
   private
-  public :: new_subgrid, strain_modes
 
-  !> The components of a symmetric tensor without trace. The last two lie on faces.
-  integer, parameter, public :: xx = 1, yy = 2, xy = 3, xz = 4, yz = 5
+  !> The first five planes of a visit go as the strain and come back as the stress. Those of the
+  !> nth scalar are 3 n places on from these: two go as its gradient, three come back as its flux.
+  integer, parameter :: along_x = 3, along_y = 4, along_z = 5
 
   type, public :: subgrid
-    real(wp), pointer, contiguous :: strain(:, :) => null()   !< faces twice, for two levels
-    real(wp), pointer, contiguous :: work(:, :) => null()
-    real(wp), pointer, contiguous :: normal(:, :) => null()   !< modes of the last zz stress
-    real(wp), pointer, contiguous :: first_face(:, :) => null()   !< its own viscosity
+    type(plane_transform) :: planes
+    integer :: per_visit   !< planes
+    real(wp), pointer, contiguous :: strain(:, :) => null()   !< a batch of each component
+    real(wp), pointer, contiguous :: work(:, :) => null()     !< three batches
+    real(wp), pointer, contiguous :: shear_below(:, :) => null()   !< xz and yz of the visit before
+    real(wp), pointer, contiguous :: first_face(:, :) => null()    !< its own viscosity
   contains
-    procedure :: add
+    procedure :: create, add, together
   end type subgrid
 
 contains
 
-  type(subgrid) function new_subgrid(d) result(self)
+  !> For stacks of up to `levels`.
+  subroutine create(self, d, scalars, levels)
+    class(subgrid), intent(inout) :: self
     type(domain), intent(in) :: d
+    integer, intent(in) :: scalars, levels
+    real(wp), pointer, contiguous :: storage(:, :)
 
-    call d%memory%take(self%strain, d%points%plane + 48, 7)
-    call d%memory%take(self%work, d%points%plane + 48, 3)
-    call d%memory%take(self%normal, aligned(2*d%transform%modes), 1)
+    self%per_visit = along_z + 3*scalars
+    self%planes = new_transform(d%ranks, d%memory, d%grid%nx, d%grid%ny, &
+      places_for(self%per_visit, levels))
+    ! The extra cache lines keep the batches from competing for the same cache sets.
+    call d%memory%take(self%strain, aligned(self%planes%batch_points) + 48, yz)
+    call d%memory%take(self%work, size(self%strain, 1), 3)
+    call d%memory%take(storage, d%points%plane + 48, 2)
+    self%shear_below(1:, xz:) => storage
     call d%memory%take(self%first_face, d%points%plane, 1)
-  end function new_subgrid
+  end subroutine create
 
-  !> `factor` times component c of the strain, at centre k or face k.
-  subroutine strain_modes(d, s, c, k, factor, modes)
-    type(domain), intent(in) :: d
-    type(spectrum), intent(in) :: s
-    integer, intent(in) :: c, k
-    real(wp), intent(in) :: factor
-    real(wp), intent(out) :: modes(2*s%n)
+  !> How many levels of one field `planes` should take at once, between sweeps.
+  pure integer function together(self)
+    class(subgrid), intent(in) :: self
 
-    associate (u => s%state(iu), v => s%state(iv), w => s%state(iw), half => factor/2, &
-        third => -factor*d%grid%level(k)%dilation, rdz => factor/2*d%grid%level(k)%rdz_below)
-      select case (c)
-      case (xx)
-        call shear(s%n, factor, s%kx, u%v(:, k), third, w%v(:, k), third, w%v(:, k + 1), modes)
-      case (yy)
-        call shear(s%n, factor, s%ky, v%v(:, k), third, w%v(:, k), third, w%v(:, k + 1), modes)
-      case (xy)
-        call derivatives(s%n, half, s%ky, u%v(:, k), half, s%kx, v%v(:, k), modes)
-      case (xz)
-        call shear(s%n, half, s%kx, w%v(:, k), rdz, u%v(:, k), -rdz, u%v(:, k - 1), modes)
-      case default
-        call shear(s%n, half, s%ky, w%v(:, k), rdz, v%v(:, k), -rdz, v%v(:, k - 1), modes)
-      end select
-    end associate
-  end subroutine strain_modes
+    together = merge(self%planes%stack, 1, self%planes%split)
+  end function together
 
-  subroutine add(self, d, f, walls, s, model, k, mixing, rates, fastest)
+  !> Visits the levels `low` to `high`.
+  subroutine add(self, d, f, walls, s, model, low, high, mixing, rates, fastest)
     class(subgrid), intent(in) :: self
     type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
     type(wall), intent(in) :: walls(2)
     type(spectrum), intent(in) :: s
     class(closure), intent(in), pointer :: model
-    integer, intent(in) :: k
+    integer, intent(in) :: low, high
     type(eddies), intent(inout) :: mixing
     type(tendencies), intent(inout) :: rates
     type(rate_limits), intent(inout) :: fastest
-    logical :: own, inner_face, beside_law
-    integer :: n, i
+    type(visit), allocatable :: stack(:)
+    integer :: bottom, room, first, n, batch
 
-    n = d%transform%points
-    own = k >= d%ranks%k0 .and. k <= d%ranks%k1
-    inner_face = k >= max(d%ranks%k0, 2)
-    if (associated(model)) call find_strain()
-    call evaluate_closure(model, d, f, walls, d%points%whole(k), self%work(:, 1), &
-      self%work(:, 2:3), mixing, rates, fastest)
-    beside_law = .false.
-    if (associated(model)) beside_law = k <= 2 .and. model%face_length2 > 0 .and. walls(1)%mine
-    if (beside_law) call find_first_face(self%first_face(:n, 1), self%work(:n, 2))
-    if (.not. (associated(model) .or. mixing%molecular(k) > 0)) return
-
-    do i = xx, yz
-      if (merge(inner_face, own .or. (i /= xy .and. k < d%ranks%k0), i >= xz)) then
-        call stress(i, s%work(:, i))
-      else
-        s%work(:, i) = 0
-      end if
-    end do
-    call add_stress(s%n, d%grid%level(k - 1)%above, d%grid%level(k), s%kx, s%ky, s%work(:, xx), &
-      s%work(:, yy), s%work(:, xy), s%work(:, xz), s%work(:, yz), self%normal, &
-      s%rate(iu)%v(:, k - 1), s%rate(iv)%v(:, k - 1), s%rate(iu)%v(:, k), s%rate(iv)%v(:, k), &
-      s%rate(iw)%v(:, k))
-    do i = first_scalar, f%n
-      if (f%variables(i)%carried_apart) cycle
-      call diffuse_scalar(i, mixing%diffusivity(f%variables(i)), &
-        real(f%variables(i)%eddy_factor, wp))
+    bottom = low
+    if (low == max(d%ranks%k0 - 1, 1)) bottom = low - 1
+    room = self%planes%stack/self%per_visit
+    do first = bottom, high, room
+      stack = visits(d, first, min(first + room - 1, high), self%per_visit)
+      do n = 1, size(stack)
+        call choose_planes(d, size(s%scalars), stack(n)%k >= low, stack(n))
+        call depart(self%planes, d, s, stack(n))
+      end do
+      call self%planes%to_rows(slots_of(stack, to_points=.true.))
+      do n = 1, size(stack)
+        do batch = 1, self%planes%batches
+          call mix(stack(n), batch, d%points%strip((batch - 1)*batch_rows + 1, &
+            min(batch*batch_rows, self%planes%rows), stack(n)%k))
+        end do
+      end do
+      call self%planes%to_columns(slots_of(stack, to_points=.false.))
+      do n = 1, size(stack)
+        if (stack(n)%k >= low) call arrive(self%planes, d, s, stack(n))
+      end do
     end do
 
   contains
 
-    integer function at(c, level)
-      integer, intent(in) :: c, level
-
-      at = c
-      if (c >= xz) at = c + 2*modulo(level, 2)
-    end function at
-
-    subroutine find_strain()
-      integer :: c, level
+    !> All work on the points of one batch, which is the tile `rows`.
+    subroutine mix(level, batch, rows)
+      type(visit), intent(in) :: level
+      integer, intent(in) :: batch
+      type(tile), intent(in) :: rows
+      logical :: beside_law
+      integer :: c, scalar
 
       do c = xx, yz
-        do level = merge(k, k + 1, c < xz .or. k <= max(d%ranks%k0 - 1, 1)), merge(k, k + 1, c < xz)
-          call strain_modes(d, s, c, level, 1.0_wp, s%work(:, 1))
-          call d%transform%inverse(s%work(:, 1), self%strain(:, at(c, level)))
-        end do
+        if (level%takes(c)) call self%planes%to_points(level%base + c, batch, self%strain(:, c))
       end do
-      call strain_squared(n, size(self%strain, 1), shear_weight(walls, k), self%strain, &
-        self%work(:, 1))
-    end subroutine find_strain
-
-    !> The first level's viscosity follows the wall law and is blind to the shear above it, so the
-    !> face there takes its own: the Smagorinsky formula with that shear, and the mean of the two
-    !> levels for the rest.
-    subroutine find_first_face(nu, n2)
-      real(wp), intent(inout) :: nu(n)
-      real(wp), intent(in) :: n2(n)
-
-      associate (q => self%strain)
-        if (k == 1) nu = 0
-        nu = nu + 2*(q(:n, xx)**2 + q(:n, yy)**2 + q(:n, xx)*q(:n, yy) + q(:n, xy)**2) &
-          - n2/real(2*d%keys%sgs%prandtl, wp)
-        if (k == 2) nu = real(model%face_length2, wp) &
-          *sqrt(max(nu + 4*(q(:n, xz)**2 + q(:n, yz)**2), 0.0_wp))
-      end associate
-    end subroutine find_first_face
-
-    !> 2 K S
-    subroutine stress(c, modes)
-      integer, intent(in) :: c
-      real(wp), intent(out) :: modes(2*s%n)
-      real(wp) :: molecular
-      integer :: low
-
-      low = merge(k, k - 1, c < xz)
-      molecular = real(2*merge(mixing%molecular(k), mixing%molecular_face(k), c < xz), wp)
-      if (.not. associated(model)) then
-        call strain_modes(d, s, c, k, molecular, modes)
-        return
-      end if
-      if (beside_law .and. c >= xz) then
-        call weigh(n, 1.0_wp, 0.0_wp, molecular, self%first_face, self%first_face, &
-          self%strain(:, c), self%work(:, 1))
-      else
-        call weigh(n, 1.0_wp, -huge(molecular), molecular, mixing%nu%v(:, low), mixing%nu%v(:, k), &
-          self%strain(:, at(c, k)), self%work(:, 1))
-      end if
-      call to_modes(self%work(:, 1), modes)
-    end subroutine stress
-
-    subroutine diffuse_scalar(i, kh, eddy)
-      integer, intent(in) :: i
-      type(field), intent(in) :: kh
-      real(wp), intent(in) :: eddy
-      real(wp) :: molecular, rdz
-      integer :: j
-
-      if (own) then
-        molecular = real(f%variables(i)%molecular_factor*mixing%molecular(k), wp)
-        associate (factor => merge(1.0_wp, molecular, associated(model)), q => s%state(i))
-          call derivative(s%n, factor, s%kx, q%v(:, k), s%work(:, 1))
-          call derivative(s%n, factor, s%ky, q%v(:, k), s%work(:, 2))
-        end associate
-        do j = 1, merge(2, 0, associated(model))
-          call d%transform%inverse(s%work(:, j), self%work(:, 2))
-          call weigh(n, eddy/2, 0.0_wp, molecular, kh%v(:, k), kh%v(:, k), self%work(:, 2), &
-            self%work(:, 1))
-          call to_modes(self%work(:, 1), s%work(:, j))
+      associate (a => rows%first, b => rows%last, points => rows%last - rows%first + 1, &
+          strain2 => self%work(:, 1), n2 => self%work(:, 2))
+        if (level%k >= low) then
+          call strain_squared(points, size(self%strain, 1), shear_weight(walls, level%k), &
+            self%strain, self%shear_below(a:b, xz), self%shear_below(a:b, yz), strain2)
+          call evaluate_closure(model, d, f, walls, rows, strain2, self%work(:, 2:3), mixing, &
+            rates, fastest)
+          beside_law = level%k <= 2 .and. model%face_length2 > 0 .and. walls(1)%mine
+          if (beside_law) call find_first_face(self, d, model, rows, n2)
+          call give_stresses(self, mixing, level, batch, rows, beside_law)
+          do scalar = 1, size(s%scalars)
+            call give_fluxes(self, f, mixing, s%scalars(scalar), level, level%base + 3*scalar, &
+              batch, rows)
+          end do
+        end if
+        do c = xz, yz
+          call keep(points, self%strain(:, c), self%shear_below(a:b, c))
         end do
-        call add_derivatives(s%n, 1.0_wp, s%kx, s%work(:, 1), s%ky, s%work(:, 2), s%rate(i)%v(:, k))
-      end if
-      if (.not. inner_face) return
-      molecular = real(f%variables(i)%molecular_factor*mixing%molecular_face(k), wp)
-      rdz = d%grid%level(k)%rdz_below
-      if (associated(model)) then
-        call blend(n, 1.0_wp, f%gridded(i)%v(:, k), -1.0_wp, f%gridded(i)%v(:, k - 1), &
-          self%work(:, 2))
-        call weigh(n, eddy/2, 0.0_wp, molecular, kh%v(:, k - 1), kh%v(:, k), self%work(:, 2), &
-          self%work(:, 1))
-        call to_modes(self%work(:, 1), s%work(:, 1))
-      else
-        call blend(2*s%n, molecular, s%state(i)%v(:, k), -molecular, s%state(i)%v(:, k - 1), &
-          s%work(:, 1))
-      end if
-      call s%add_vertical_flux(i, k, d%grid%level(k - 1), d%grid%level(k), -rdz, s%work(:, 1))
-    end subroutine diffuse_scalar
-
-    subroutine to_modes(points, modes)
-      real(wp), intent(in) :: points(n)
-      real(wp), intent(out) :: modes(2*s%n)
-
-      call d%transform%forward(points, modes)
-      call d%transform%drop_nyquist(modes)
-    end subroutine to_modes
+      end associate
+    end subroutine mix
   end subroutine add
 
-  !> The divergence of the stress of one centre and of the face under it, in one pass. `zz` comes
-  !> from the level below, and leaves as this level's.
-  pure subroutine add_stress(n, down, m, kx, ky, xx, yy, xy, xz, yz, zz, du_below, dv_below, du, &
-      dv, dw)
-    integer, intent(in) :: n
-    type(level_metric), intent(in) :: m
-    real(wp), intent(in) :: down, kx(n), ky(n), xx(2, n), yy(2, n), xy(2, n), xz(2, n), yz(2, n)
-    real(wp), intent(inout) :: zz(2, n), du_below(2, n), dv_below(2, n)
-    real(wp), intent(inout) :: du(2, n), dv(2, n), dw(2, n)
-    real(wp), parameter :: turn(2) = [-1, 1]
-    integer :: p, c
+  !> Only a visit that is `whole` finds a viscosity.
+  pure subroutine choose_planes(d, scalars, whole, level)
+    type(domain), intent(in) :: d
+    integer, intent(in) :: scalars
+    logical, intent(in) :: whole
+    type(visit), intent(inout) :: level
+    integer :: n
 
-    do p = 1, n
-      do c = 1, 2
-        du_below(c, p) = du_below(c, p) + down*xz(c, p)
-        dv_below(c, p) = dv_below(c, p) + down*yz(c, p)
-        du(c, p) = du(c, p) - m%below*xz(c, p) + turn(c)*(kx(p)*xx(3 - c, p) + ky(p)*xy(3 - c, p))
-        dv(c, p) = dv(c, p) - m%below*yz(c, p) + turn(c)*(kx(p)*xy(3 - c, p) + ky(p)*yy(3 - c, p))
-        dw(c, p) = dw(c, p) - m%w_below*zz(c, p) - m%w_above*(xx(c, p) + yy(c, p)) &
-          + turn(c)*(kx(p)*xz(3 - c, p) + ky(p)*yz(3 - c, p))
-        zz(c, p) = -(xx(c, p) + yy(c, p))
-      end do
+    level%takes(xx:xy) = whole
+    level%takes(xz:yz) = .true.
+    level%gives(xx:yz) = needed_stresses(d, level)
+    do n = 1, scalars
+      level%takes([along_x, along_y] + 3*n) = level%own
+      level%gives([along_x, along_y] + 3*n) = level%own
+      level%gives(along_z + 3*n) = level%inner_face
     end do
-  end subroutine add_stress
+  end subroutine choose_planes
+
+  subroutine depart(planes, d, s, level)
+    type(plane_transform), intent(in) :: planes
+    type(domain), intent(in) :: d
+    type(spectrum), intent(in) :: s
+    type(visit), intent(in) :: level
+    integer :: c, n
+
+    associate (k => level%k, modes => s%work(:, 1))
+      do c = xx, yz
+        if (.not. level%takes(c)) cycle
+        call strain_modes(d, s, c, merge(k, k + 1, c < xz), 1.0_wp, modes)
+        call planes%from_modes(level%base + c, modes)
+      end do
+      do n = 1, merge(size(s%scalars), 0, level%own)
+        call derivative(s%n, 1.0_wp, s%kx, s%state(s%scalars(n))%v(:, k), modes)
+        call planes%from_modes(level%base + along_x + 3*n, modes)
+        call derivative(s%n, 1.0_wp, s%ky, s%state(s%scalars(n))%v(:, k), modes)
+        call planes%from_modes(level%base + along_y + 3*n, modes)
+      end do
+    end associate
+  end subroutine depart
+
+  !> The first level's viscosity follows the wall law and is blind to the shear above it, so the
+  !> face there takes its own: the Smagorinsky formula with that shear, and the mean of the two
+  !> levels for the rest.
+  subroutine find_first_face(self, d, model, rows, n2)
+    type(subgrid), intent(in) :: self
+    type(domain), intent(in) :: d
+    class(closure), intent(in) :: model
+    type(tile), intent(in) :: rows
+    real(wp), intent(in) :: n2(rows%first:rows%last)
+
+    associate (nu => self%first_face(rows%first:rows%last, 1), s => self%strain, n => size(n2), &
+        shear_x => self%shear_below(rows%first:rows%last, xz), &
+        shear_y => self%shear_below(rows%first:rows%last, yz))
+      if (rows%k == 1) nu = 0
+      nu = nu + 2*(s(:n, xx)**2 + s(:n, yy)**2 + s(:n, xx)*s(:n, yy) + s(:n, xy)**2) &
+        - n2/real(2*d%keys%sgs%prandtl, wp)
+      if (rows%k == 2) nu = real(model%face_length2, wp) &
+        *sqrt(max(nu + 4*(shear_x**2 + shear_y**2), 0.0_wp))
+    end associate
+  end subroutine find_first_face
+
+  !> 2 K S
+  subroutine give_stresses(self, mixing, level, batch, rows, beside_law)
+    type(subgrid), intent(in) :: self
+    type(eddies), intent(in) :: mixing
+    type(visit), intent(in) :: level
+    integer, intent(in) :: batch
+    type(tile), intent(in) :: rows
+    logical, intent(in) :: beside_law
+    real(wp), parameter :: any_sign = -huge(1.0_wp)
+    integer :: c
+
+    associate (a => rows%first, b => rows%last, points => rows%last - rows%first + 1, &
+        k => level%k, nu => mixing%nu, stress => self%work(:, 1), &
+        at_centre => real(2*mixing%molecular(level%k), wp), &
+        on_face => real(2*mixing%molecular_face(level%k), wp))
+      do c = xx, yz
+        if (.not. level%gives(c)) cycle
+        if (c < xz) then
+          call weigh(points, 1.0_wp, any_sign, at_centre, nu%v(a:b, k), nu%v(a:b, k), &
+            self%strain(:, c), stress)
+        else if (beside_law) then
+          call weigh(points, 1.0_wp, 0.0_wp, on_face, self%first_face(a:b, 1), &
+            self%first_face(a:b, 1), self%shear_below(a:b, c), stress)
+        else
+          call weigh(points, 1.0_wp, any_sign, on_face, nu%v(a:b, k - 1), nu%v(a:b, k), &
+            self%shear_below(a:b, c), stress)
+        end if
+        call self%planes%from_points(level%base + c, batch, stress)
+      end do
+    end associate
+  end subroutine give_stresses
+
+  !> K times the gradient of variable i, whose planes follow `base`. Across a face it is K times
+  !> the difference.
+  subroutine give_fluxes(self, f, mixing, i, level, base, batch, rows)
+    type(subgrid), intent(in) :: self
+    type(flow), intent(in) :: f
+    type(eddies), intent(in) :: mixing
+    integer, intent(in) :: i, base, batch
+    type(visit), intent(in) :: level
+    type(tile), intent(in) :: rows
+    type(field) :: kh
+    integer :: plane
+
+    kh = mixing%diffusivity(f%variables(i))
+    associate (a => rows%first, b => rows%last, points => rows%last - rows%first + 1, &
+        k => level%k, flux => self%work(:, 1), gradient => self%work(:, 2), &
+        eddy => real(f%variables(i)%eddy_factor/2, wp), factor => f%variables(i)%molecular_factor)
+      do plane = along_x, merge(along_y, 0, level%own)
+        call self%planes%to_points(base + plane, batch, gradient)
+        call weigh(points, eddy, 0.0_wp, real(factor*mixing%molecular(k), wp), kh%v(a:b, k), &
+          kh%v(a:b, k), gradient, flux)
+        call self%planes%from_points(base + plane, batch, flux)
+      end do
+      if (.not. level%inner_face) return
+      call blend(points, 1.0_wp, f%gridded(i)%v(a:b, k), -1.0_wp, f%gridded(i)%v(a:b, k - 1), &
+        gradient)
+      call weigh(points, eddy, 0.0_wp, real(factor*mixing%molecular_face(k), wp), &
+        kh%v(a:b, k - 1), kh%v(a:b, k), gradient, flux)
+      call self%planes%from_points(base + along_z, batch, flux)
+    end associate
+  end subroutine give_fluxes
+
+  subroutine arrive(planes, d, s, level)
+    type(plane_transform), intent(in) :: planes
+    type(domain), intent(in) :: d
+    type(spectrum), intent(in) :: s
+    type(visit), intent(in) :: level
+    integer :: c, n
+
+    do c = xx, yz
+      call fetch(c, s%work(:, c))
+    end do
+    call add_stress(d, s, level%k)
+    associate (k => level%k, modes => s%work(:, 1), more_modes => s%work(:, 2), &
+        m => d%grid%level(level%k))
+      do n = 1, size(s%scalars)
+        if (level%own) then
+          call fetch(along_x + 3*n, modes)
+          call fetch(along_y + 3*n, more_modes)
+          call add_derivatives(s%n, 1.0_wp, s%kx, modes, s%ky, more_modes, &
+            s%rate(s%scalars(n))%v(:, k))
+        end if
+        if (.not. level%inner_face) cycle
+        call fetch(along_z + 3*n, modes)
+        call s%add_vertical_flux(s%scalars(n), k, d%grid%level(k - 1), m, -m%rdz_below, modes)
+      end do
+    end associate
+
+  contains
+
+    subroutine fetch(plane, modes)
+      integer, intent(in) :: plane
+      real(wp), intent(out) :: modes(2*s%n)
+
+      if (level%gives(plane)) then
+        call planes%to_modes(level%base + plane, modes)
+        call planes%drop_nyquist(modes)
+      else
+        modes = 0
+      end if
+    end subroutine fetch
+  end subroutine arrive
 
   !> 2 Sij Sij at the centres; the vertical shears enter as the mean square of their two faces.
-  pure subroutine strain_squared(n, plane, shear_weight, s, strain2)
-    integer, intent(in) :: n, plane
-    real(wp), intent(in) :: shear_weight, s(plane, 7)
+  pure subroutine strain_squared(n, length, shear_weight, s, xz_below, yz_below, strain2)
+    integer, intent(in) :: n, length
+    real(wp), intent(in) :: shear_weight, s(length, yz), xz_below(n), yz_below(n)
     real(wp), intent(out) :: strain2(n)
 
     strain2 = 4*(s(:n, xx)**2 + s(:n, yy)**2 + s(:n, xx)*s(:n, yy) + s(:n, xy)**2) &
-      + 2*shear_weight*((s(:n, 4)**2 + s(:n, 6)**2) + (s(:n, 5)**2 + s(:n, 7)**2))
+      + 2*shear_weight*((xz_below**2 + s(:n, xz)**2) + (yz_below**2 + s(:n, yz)**2))
   end subroutine strain_squared
 
   !> flux = (eddy max(k1 + k2, least) + molecular) gradient
@@ -259,4 +325,12 @@ contains
 
     flux = (eddy*max(k1 + k2, least) + molecular)*gradient
   end subroutine weigh
+
+  pure subroutine keep(n, from, into)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: from(n)
+    real(wp), intent(out) :: into(n)
+
+    into = from
+  end subroutine keep
 end module galiles_subgrid
