@@ -11,8 +11,6 @@ module galiles_constants
   real(dp), parameter, public :: gravity = 9.81_dp         !< m/s2
   real(dp), parameter, public :: r_dry = 287.04_dp         !< J/(kg K)
   real(dp), parameter, public :: r_vapour = 461.5_dp       !< J/(kg K)
-  real(dp), parameter, public :: cp = 1005.0_dp            !< J/(kg K)
-  real(dp), parameter, public :: latent_heat = 2.5e6_dp    !< J/kg
   real(dp), parameter, public :: p00 = 1.0e5_dp            !< Pa, where theta equals T
   real(dp), parameter, public :: virtual = r_vapour/r_dry - 1
 end module galiles_constants

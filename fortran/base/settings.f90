@@ -21,8 +21,9 @@ module galiles_settings
   end type numerics_keys
 
   type, public :: physics_keys
-    character(name_length) :: equations, saturation
+    character(name_length) :: equations, reference, saturation
     real(dp) :: theta0, surface_pressure, viscosity, dynamic_viscosity
+    real(dp) :: heat_capacity, latent_heat
   end type physics_keys
 
   type, public :: sgs_keys
@@ -33,7 +34,8 @@ module galiles_settings
 
   type, public :: surface_keys
     character(name_length) :: momentum, scalars, sampling
-    real(dp) :: z0, z0h, kappa, temperature_trend, ustar, cm, ch, cq, bulk_height, beta_m, beta_h
+    real(dp) :: z0, z0h, kappa, temperature_trend, cm, ch, cq, bulk_height, beta_m, beta_h
+    real(dp) :: gust, gust_depth
     integer :: level
   end type surface_keys
 
@@ -68,6 +70,9 @@ contains
     keys%numerics%integrator = given%word("numerics.integrator")
 
     keys%physics%equations = given%word("physics.equations")
+    keys%physics%reference = given%word("physics.reference")
+    keys%physics%heat_capacity = given%number("physics.heat_capacity")
+    keys%physics%latent_heat = given%number("physics.latent_heat")
     keys%physics%saturation = given%word("physics.saturation")
     keys%physics%theta0 = given%number("physics.theta0")
     keys%physics%surface_pressure = given%number("physics.surface_pressure")
@@ -87,7 +92,8 @@ contains
     keys%surface%z0h = given%number("surface.z0h")
     keys%surface%kappa = given%number("surface.kappa")
     keys%surface%temperature_trend = given%number("surface.temperature_trend")
-    keys%surface%ustar = given%number("surface.ustar", unset=-1.0_dp)
+    keys%surface%gust = given%number("surface.gust")
+    keys%surface%gust_depth = given%number("surface.gust_depth")
     keys%surface%cm = given%number("surface.cm")
     keys%surface%ch = given%number("surface.ch")
     keys%surface%cq = given%number("surface.cq")

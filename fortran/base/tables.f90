@@ -6,13 +6,17 @@ module galiles_tables
   private
   public :: read_table
 
+  real(dp), parameter, public :: rounding = 1.0e-9_dp   !< times this close, as a fraction, are one
+
+  real(dp), parameter, public :: never = -1.0e100_dp
+
   type, public :: time_table
     real(dp), allocatable :: times(:)       !< s
     real(dp), allocatable :: values(:, :)   !< a column for each time
     logical :: given = .false.
     logical :: is_zero = .true.
   contains
-    procedure :: profile_at, value_at
+    procedure :: profile_at, value_at, next_time, last_time, largest_between
     procedure, private :: entries_until
   end type time_table
 
@@ -73,4 +77,35 @@ contains
 
     value_at = sum(self%profile_at(time))
   end function value_at
+
+  !> The first of the times after `time`, by more than round-off; `never` if there is none.
+  pure real(dp) function next_time(self, time)
+    class(time_table), intent(in) :: self
+    real(dp), intent(in) :: time
+
+    next_time = never
+    associate (i => self%entries_until(time*(1 + rounding)))
+      if (i < size(self%times)) next_time = self%times(i + 1)
+    end associate
+  end function next_time
+
+  !> The last of the times that `next_time` has passed; `never` if there is none.
+  pure real(dp) function last_time(self, time)
+    class(time_table), intent(in) :: self
+    real(dp), intent(in) :: time
+
+    last_time = never
+    associate (i => self%entries_until(time*(1 + rounding)))
+      if (i > 0) last_time = self%times(i)
+    end associate
+  end function last_time
+
+  !> The magnitudes at whichever of two times has the larger.
+  pure function largest_between(self, start, finish) result(profile)
+    class(time_table), intent(in) :: self
+    real(dp), intent(in) :: start, finish
+    real(dp) :: profile(size(self%values, 1))
+
+    profile = max(abs(self%profile_at(start)), abs(self%profile_at(finish)))
+  end function largest_between
 end module galiles_tables

@@ -1,4 +1,9 @@
 !> The dynamic closure of Heinz (2008): nu = c Delta sqrt(e), with a local c of either sign.
+!>
+!> c is measured in the resolved eddies, and e can grow no faster than their strain, so neither
+!> can start from nothing. A level therefore follows Deardorff (1980) while its e is a small
+!> fraction of those eddies' energy, or while a wall law reports a stress and there are next to no
+!> eddies to measure. `length2` is Delta^2 on such a level, and 0 on the others.
 module galiles_heinz
   use galiles_clock, only: clock
   use galiles_constants, only: dp, wp
@@ -13,10 +18,13 @@ module galiles_heinz
   use galiles_ledger, only: name_length
   use galiles_scheme, only: scheme
   use galiles_tendencies, only: tendencies
-  use galiles_wall, only: wall
+  use galiles_variables, only: place_of
+  use galiles_wall, only: ground, wall
   implicit none
   private
   public :: new_heinz
+
+  real(dp), parameter :: small_fraction = 0.01_dp
 
   !> `memory` is c, before it is bounded.
   type, extends(dynamic_closure), public :: heinz
@@ -54,8 +62,12 @@ contains
     type(eddies), intent(inout) :: mixing
     type(tendencies), intent(inout) :: rates
 
-    call energy_closure(d, f, t, strain2, n2, mixing, rates, &
-      self%memory(1)%v(t%first:t%last, t%k))
+    if (self%length2(t%k) > 0) then
+      call energy_closure(d, f, t, strain2, n2, mixing, rates)
+    else
+      call energy_closure(d, f, t, strain2, n2, mixing, rates, &
+        self%memory(1)%v(t%first:t%last, t%k))
+    end if
   end subroutine viscosity
 
   subroutine coefficient(self, d, f, mixing, k, level)
@@ -78,8 +90,11 @@ contains
     type(clock), intent(in) :: now
     class(scheme), intent(inout) :: numerics
     logical, intent(in) :: fresh
+    real(dp) :: means(d%grid%nz, 3)   ! of e, of the eddies' energy, and of [Smn][Smn]
+    real(dp) :: sustained
     integer :: k, c, n
 
+    means = 0
     n = d%transform%points
     do k = d%ranks%k0, d%ranks%k1
       call self%load_level(d, f, walls, numerics, k)
@@ -104,7 +119,18 @@ contains
       call solve(n, real(d%grid%delta(k), wp), real(sum(self%drift**2), wp), self%work(:, 3), &
         self%work(:, 4), self%work(:, 5), self%work(:, 1))
       call d%from_grid(self%work(:, 1), self%memory(1), k)
+      means(k, 1) = d%level_share(f%state(place_of(f%variables, "e")), k)
+      means(k, 2:) = sum(real(self%work(:n, [5, 4]), dp), 1)/d%grid%nx/d%grid%ny
     end do
+    call d%ranks%add_up(size(means), means)
+    associate (delta2 => d%grid%delta(1:d%grid%nz)**2)
+      self%length2 = merge(delta2, 0.0_dp, means(:, 1) < small_fraction*means(:, 2))
+      ! Under Deardorff's closure a steady shear sustains an e of about 0.1 Delta^2 |S|^2.
+      sustained = 0.2_dp*delta2(1)*means(1, 3)
+      if (walls(ground)%has_law .and. means(1, 2) < small_fraction*sustained) then
+        self%length2(1) = delta2(1)
+      end if
+    end associate
     call fill_halos(d%ranks, self%memory, d%grid%nz)
 
   contains

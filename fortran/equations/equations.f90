@@ -8,7 +8,9 @@ module galiles_equations
   use galiles_domain, only: domain
   use galiles_fields, only: tile
   use galiles_flow, only: flow
+  use galiles_held, only: held
   use galiles_large_scale, only: large_scale
+  use galiles_nudging, only: nudging
   use galiles_process_list, only: process_list
   use galiles_scheme, only: scheme, terms
   use galiles_subsidence, only: subsidence
@@ -40,6 +42,8 @@ contains
     call list%append(large_scale())
     call list%append(damping())
     call list%append(subsidence())
+    call list%append(nudging())
+    call list%append(held())
   end function all_processes
 
   !> What a sweep needs to know of the present state, with the forcing at `time`. If `limiting`,
@@ -51,7 +55,7 @@ contains
     real(dp), intent(in) :: time
     logical, intent(in) :: limiting
 
-    self%fastest = rate_limits(wanted=limiting)
+    self%fastest = rate_limits(wanted=limiting, horizon=max(time, d%bends%next_time(time)))
     call self%walls%sample(d, f, time, self%fastest)
     call d%timer%lap(in_surface)
     call self%numerics%survey(d, f, self%walls%sides, self%rates, self%fastest)
@@ -79,7 +83,7 @@ contains
         if (wanted%forces) call self%processes%add(d, f, t, rates)
         call d%timer%lap(in_forcing)
         if (.not. present(stage) .or. any(t%k == walls%k)) cycle
-        call stage%apply(f, t, rates)
+        call stage%apply(d, f, t, rates)
         call d%timer%lap(in_update)
       end do
       if (d%points%k0 == 1) rates%of(iw)%v(:, 1) = 0

@@ -2,11 +2,12 @@
 module galiles_surface
   use galiles_constants, only: dp, gravity, virtual, wp
   use galiles_domain, only: domain
-  use galiles_fields, only: tile
+  use galiles_fields, only: row_max, tile
   use galiles_flow, only: flow
   use galiles_similarity, only: new_surface_layer, surface_layer
   use galiles_tables, only: read_table, time_table
-  use galiles_thermodynamics, only: exner_of, saturation_humidity
+  use galiles_tendencies, only: rate_limits
+  use galiles_thermodynamics, only: saturation_humidity
   use galiles_variables, only: first_scalar
   use galiles_wall, only: wall
   implicit none
@@ -16,131 +17,250 @@ module galiles_surface
   !> calm the similarity fluxes would first diverge and then vanish.
   real(dp), parameter :: least_wind = 0.1_dp
 
+  !> What the surface is at one time. Each pair is of thl - theta0 and of qt.
+  type :: ground_state
+    real(dp) :: skin(2) = 0, flux(2) = 0
+    real(dp) :: ustar = -1   !< if it is prescribed
+  end type ground_state
+
+  !> What the laws give for one column.
+  type :: column_exchange
+    real(dp) :: drag = 0          !< stress over wind, m/s
+    real(dp) :: shear = 0         !< that of the first level over the wind, 1/m
+    real(dp) :: transfer(2) = 0   !< flux over the difference from the surface, m/s
+  end type column_exchange
+
   type, public :: surface
-    type(time_table) :: temperature
+    type(time_table) :: temperature, ustar
     type(time_table), allocatable :: flux(:)   !< prescribed, of each variable
-    logical :: prescribed                      !< so are the fluxes of thl and qt
+    type(surface_layer) :: layer
+    real(dp) :: z, first_z                     !< of `surface.level` and of the first level, m
+    real(dp) :: bulk(3)                        !< cm, ch and cq at z
+    real(dp) :: kappa, theta0, thv0, gust, gust_depth
+    logical :: has_law, bulk_drag
+    logical :: prescribed, by_similarity       !< the fluxes of thl and qt
     logical :: feels_stability                 !< the stress does
     logical :: samples_air                     !< the laws need thl and qt
   contains
     procedure :: configure, exchange
+    procedure, private :: at_time, in_wind, with_gust, buoyancy_flux
   end type surface
 
 contains
 
-  subroutine configure(self, d, f)
+  subroutine configure(self, d, f, has_law)
     class(surface), intent(inout) :: self
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
+    logical, intent(in) :: has_law
     integer :: i
 
     self%temperature = read_table(d%given, "temperature")
+    self%ustar = read_table(d%given, "ustar")
     if (.not. allocated(self%flux)) allocate (self%flux(f%n))
     do i = 1, f%n
       self%flux(i) = read_table(d%given, f%variables(i)%key("flux"))
     end do
-    self%prescribed = d%keys%surface%scalars == "flux" .or. .not. f%buoyant
-    self%feels_stability = d%keys%surface%momentum == "monin_obukhov" .and. f%buoyant
-    self%samples_air = self%feels_stability .or. .not. self%prescribed
+    if (f%buoyant) call convert("sensible_flux", f%air%cp*f%air%exner(f%air%surface_pressure), &
+      f%thl)
+    if (f%moist) call convert("latent_flux", f%air%latent_heat, f%qt)
+
+    associate (keys => d%keys%surface)
+      self%has_law = has_law
+      self%bulk_drag = keys%momentum == "bulk"
+      self%prescribed = keys%scalars == "flux" .or. .not. f%buoyant
+      self%by_similarity = keys%scalars == "monin_obukhov"
+      self%feels_stability = keys%momentum == "monin_obukhov" .and. f%buoyant
+      self%gust = merge(keys%gust, 0.0_dp, f%buoyant)
+      self%gust_depth = keys%gust_depth
+      self%samples_air = self%feels_stability .or. .not. self%prescribed &
+        .or. (has_law .and. self%gust > 0)
+      self%kappa = keys%kappa
+      self%theta0 = f%air%theta0
+      self%thv0 = d%grid%thv_face(1)
+      self%z = d%grid%z(keys%level)
+      self%first_z = d%grid%z(1)
+      self%layer = new_surface_layer(self%z, keys%z0, keys%z0h, keys%beta_m, keys%beta_h)
+      self%bulk = [keys%cm, keys%ch, keys%cq]
+      if (keys%bulk_height > 0 .and. (self%bulk_drag .or. keys%scalars == "bulk")) then
+        associate (momentum => log(keys%bulk_height/keys%z0)/self%layer%log_m, &
+            scalars => log(keys%bulk_height/keys%z0h)/self%layer%log_h)
+          self%bulk = self%bulk*(momentum*[momentum, scalars, scalars])
+        end associate
+      end if
+    end associate
+
+  contains
+
+    !> From W/m2, with the density that the air has at the ground.
+    subroutine convert(name, joules_per_unit, variable)
+      character(*), intent(in) :: name
+      real(dp), intent(in) :: joules_per_unit
+      integer, intent(in) :: variable
+
+      if (size(d%given%get(name)) == 0) return
+      self%flux(variable) = read_table(d%given, name)
+      self%flux(variable)%values = self%flux(variable)%values/(d%grid%rho_face(1)*joules_per_unit)
+    end subroutine convert
   end subroutine configure
+
+  type(ground_state) function at_time(self, d, f, time) result(earth)
+    class(surface), intent(in) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    real(dp), intent(in) :: time
+    real(dp) :: temperature, slope
+
+    if (self%ustar%given) earth%ustar = self%ustar%value_at(time)
+    if (f%buoyant) earth%flux(1) = self%flux(f%thl)%value_at(time)
+    if (f%moist) earth%flux(2) = self%flux(f%qt)%value_at(time)
+    if (self%prescribed) return
+    temperature = self%temperature%value_at(time) + d%keys%surface%temperature_trend*time
+    earth%skin(1) = temperature/f%air%exner(f%air%surface_pressure) - f%air%theta0
+    if (f%moist) then
+      call saturation_humidity(f%air%surface_pressure, temperature, earth%skin(2), slope)
+    end if
+  end function at_time
 
   !> Fills the wall's drag, shear and scalar fluxes. Its wind is sampled, and if the laws need
   !> them, its flux planes of thl and qt hold their samples.
-  subroutine exchange(self, d, f, time, w)
+  subroutine exchange(self, d, f, time, w, fastest)
     class(surface), intent(in) :: self
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     real(dp), intent(in) :: time
     type(wall), intent(inout) :: w
-    type(surface_layer) :: layer
+    type(rate_limits), intent(inout) :: fastest
+    type(ground_state) :: earth
+    type(column_exchange) :: law
     type(tile) :: t
-    real(dp) :: z, skin(2), given(2), bulk(3), air(2), transfer(2), u, v, speed, drag, phi
-    logical :: by_similarity, bulk_drag, uniform
-    integer :: p, i
+    real(dp) :: air(2), u, v, quickest
+    logical :: uniform
+    integer :: row, p, i
 
-    associate (keys => d%keys%surface)
-      by_similarity = keys%scalars == "monin_obukhov"
-      bulk_drag = keys%momentum == "bulk"
-      uniform = keys%sampling == "plane" .and. keys%momentum /= "no_slip"
-      if (w%has_law .or. .not. self%prescribed) then
-        call find_surface_values()
-        z = d%grid%z(keys%level)
-        layer = new_surface_layer(z, keys%z0, keys%z0h, keys%beta_m, keys%beta_h)
-        bulk = [keys%cm, keys%ch, keys%cq]
-        if (keys%bulk_height > 0) bulk = bulk*(log(keys%bulk_height/keys%z0)/layer%log_m)**2
-
-        t = d%points%whole(1)
-        air = 0
-        do p = t%first, t%last
-          if (p == t%first .or. .not. uniform) call at_point()
-          w%drag%v(p, 1) = real(drag, wp)
-          if (w%has_law) then
-            w%shear(1)%v(p, 1) = real(phi*u, wp)
-            w%shear(2)%v(p, 1) = real(phi*v, wp)
-          end if
-          if (self%prescribed) cycle
-          w%flux(f%thl)%v(p, 1) = real(transfer(1)*(skin(1) - air(1)), wp)
-          if (f%moist) w%flux(f%qt)%v(p, 1) = real(transfer(2)*(skin(2) - air(2)), wp)
-        end do
-      end if
-    end associate
+    earth = self%at_time(d, f, time)
+    t = d%points%whole(1)
+    uniform = d%keys%surface%sampling == "plane" .and. d%keys%surface%momentum /= "no_slip"
+    air = 0
+    quickest = 0
+    do row = t%first, merge(t%last, 0, self%has_law .or. .not. self%prescribed), t%stride
+      do p = row, row + t%nx - 1
+        if (p == t%first .or. .not. uniform) then
+          u = (w%wind(1)%v(p, 1) + w%wind(1)%v(p + d%sx, 1))/2
+          v = (w%wind(2)%v(p, 1) + w%wind(2)%v(p + d%sy, 1))/2
+          if (self%samples_air) air(1) = w%flux(f%thl)%v(p, 1)
+          if (self%samples_air .and. f%moist) air(2) = w%flux(f%qt)%v(p, 1)
+          law = self%with_gust(earth, air, max(sqrt(u**2 + v**2), 1.0e-12_dp))
+          quickest = max(quickest, real(real(law%drag, wp), dp))
+        end if
+        w%drag%v(p, 1) = real(law%drag, wp)
+        if (self%has_law) then
+          w%shear(1)%v(p, 1) = real(law%shear*u, wp)
+          w%shear(2)%v(p, 1) = real(law%shear*v, wp)
+        end if
+        if (self%prescribed) cycle
+        quickest = max(quickest, maxval(law%transfer))
+        w%flux(f%thl)%v(p, 1) = real(law%transfer(1)*(earth%skin(1) - air(1)), wp)
+        if (f%moist) w%flux(f%qt)%v(p, 1) = real(law%transfer(2)*(earth%skin(2) - air(2)), wp)
+      end do
+      if (self%prescribed) cycle
+      do i = f%thl, max(f%thl, f%qt)   ! no sample may stay between the rows
+        w%flux(i)%v(p:min(row + t%stride - 1, t%last), 1) = 0
+      end do
+    end do
     do i = first_scalar, f%n
       if (self%flux(i)%given) w%flux(i)%v = real(self%flux(i)%value_at(time), wp)
     end do
+    if (fastest%wanted) call note_limits(self%at_time(d, f, fastest%horizon))
 
   contains
 
-    !> thl - theta0 and qt of the surface, and their prescribed fluxes.
-    subroutine find_surface_values()
-      real(dp) :: temperature, slope
+    !> `later` is the surface at the end of the longest step that the tables allow.
+    subroutine note_limits(later)
+      type(ground_state), intent(in) :: later
+      real(dp) :: flux(2), warming
 
-      skin = 0
-      given = 0
+      fastest%diffusion = 2*quickest*d%grid%level(1)%rdz
       if (.not. f%buoyant) return
-      given(1) = self%flux(f%thl)%value_at(time)
-      if (f%moist) given(2) = self%flux(f%qt)%value_at(time)
+      flux = abs(later%flux)
+      flux(1) = max(flux(1), real(row_max(t, w%flux(f%thl)%v), dp))
+      if (f%moist) flux(2) = max(flux(2), real(row_max(t, w%flux(f%qt)%v), dp))
+      fastest%surface_buoyancy = max(gravity*(1/self%thv0)*flux(1), gravity*virtual*flux(2))
       if (self%prescribed) return
-      temperature = self%temperature%value_at(time) + d%keys%surface%temperature_trend*time
-      skin(1) = temperature/exner_of(f%air%surface_pressure) - f%air%theta0
-      if (f%moist) call saturation_humidity(f%air%surface_pressure, temperature, skin(2), slope)
-    end subroutine find_surface_values
-
-    !> `drag` and `transfer` are exchange velocities; phi times the wind is the first level's shear.
-    subroutine at_point()
-      real(dp) :: zeta, f_m, f_h, wind, ustar, thermal, theta0
-
-      associate (keys => d%keys%surface)
-        u = (w%wind(1)%v(p, 1) + w%wind(1)%v(p + d%sx, 1))/2
-        v = (w%wind(2)%v(p, 1) + w%wind(2)%v(p + d%sy, 1))/2
-        speed = max(sqrt(u**2 + v**2), 1.0e-12_dp)
-        if (f%buoyant) air(1) = w%flux(f%thl)%v(p, 1)
-        if (f%moist) air(2) = w%flux(f%qt)%v(p, 1)
-        theta0 = f%air%theta0
-        wind = max(speed, least_wind)
-        zeta = 0
-        if (self%feels_stability .and. self%prescribed) then
-          thermal = given(1)*(1 + virtual*air(2)) + virtual*(theta0 + air(1))*given(2)
-          zeta = layer%zeta_from_flux(-z*gravity*thermal/(theta0*keys%kappa**2*speed**3))
-        else if (self%feels_stability) then
-          thermal = (theta0 + air(1))*(1 + virtual*air(2)) &
-            - (theta0 + skin(1))*(1 + virtual*skin(2))
-          zeta = layer%zeta_from_richardson(z*gravity*thermal/(theta0*wind**2))
-        end if
-        transfer = bulk(2:)*speed
-        if (bulk_drag) then
-          ustar = sqrt(bulk(1))*speed
-        else if (keys%ustar >= 0) then
-          ustar = min(keys%ustar, sqrt(keys%ustar*speed))
-        else if (w%has_law) then
-          call layer%integrals(zeta, f_m, f_h)
-          ustar = keys%kappa*speed/f_m
-          if (by_similarity) transfer = keys%kappa**2*wind/(f_m*f_h)
-        else
-          ustar = 0
-        end if
-        drag = ustar**2/speed
-        phi = ustar*layer%phi_m(zeta*d%grid%z(1)/z)/(keys%kappa*d%grid%z(1)*speed)
-      end associate
-    end subroutine at_point
+      warming = abs(d%keys%surface%temperature_trend)
+      if (fastest%horizon > time) then
+        warming = abs(later%skin(1) - earth%skin(1))/(fastest%horizon - time)
+      end if
+      ! The flux grows at this rate, and must not set the first cell moving within a step.
+      fastest%oscillation = max(fastest%oscillation, &
+        (gravity/self%thv0*quickest*warming/d%grid%z_face(2)**2)**0.25_dp)
+    end subroutine note_limits
   end subroutine exchange
+
+  !> The laws in the wind U of Beljaars (1995): U^2 = speed^2 + (gust w*)^2, with w*^3 = B zi.
+  !> Over a surface of given temperature the buoyancy flux B depends on U in turn, at most
+  !> linearly, so each round leaves less than a third of the error.
+  pure type(column_exchange) function with_gust(self, earth, air, speed) result(law)
+    class(surface), intent(in) :: self
+    type(ground_state), intent(in) :: earth
+    real(dp), intent(in) :: air(2), speed
+    real(dp) :: wind, next, flux(2)
+    integer :: round
+
+    wind = speed
+    if (self%gust > 0) wind = max(speed, 1.0_dp)
+    do round = 1, 40
+      law = self%in_wind(earth, air, speed, wind)
+      if (.not. self%gust > 0) return
+      flux = merge(earth%flux, law%transfer*(earth%skin - air), self%prescribed)
+      next = hypot(speed, self%gust*max(self%buoyancy_flux(air, flux)*self%gust_depth, 0.0_dp) &
+        **(1/3.0_dp))
+      if (abs(next - wind) <= 1.0e-7_dp*wind) return
+      wind = next
+    end do
+  end function with_gust
+
+  !> m2/s3, from the fluxes of thl and qt.
+  pure real(dp) function buoyancy_flux(self, air, flux)
+    class(surface), intent(in) :: self
+    real(dp), intent(in) :: air(2), flux(2)
+
+    buoyancy_flux = gravity/self%thv0 &
+      *(flux(1)*(1 + virtual*air(2)) + virtual*(self%theta0 + air(1))*flux(2))
+  end function buoyancy_flux
+
+  !> `speed` is that of the resolved wind, and `wind` that with the gusts.
+  pure type(column_exchange) function in_wind(self, earth, air, speed, wind) result(law)
+    class(surface), intent(in) :: self
+    type(ground_state), intent(in) :: earth
+    real(dp), intent(in) :: air(2), speed, wind
+    real(dp) :: zeta, f_m, f_h, ustar, felt, excess
+
+    zeta = 0
+    if (self%feels_stability .and. self%prescribed) then
+      zeta = self%layer%zeta_from_flux(-self%z*self%buoyancy_flux(air, earth%flux) &
+        /(self%kappa**2*wind**3))
+    else if (self%feels_stability) then
+      excess = (self%theta0 + air(1))*(1 + virtual*air(2)) &
+        - (self%theta0 + earth%skin(1))*(1 + virtual*earth%skin(2))
+      zeta = self%layer%zeta_from_richardson(self%z*gravity*excess &
+        /(self%thv0*max(wind, least_wind)**2))
+    end if
+    law%transfer = self%bulk(2:)*wind
+    felt = wind
+    if (self%bulk_drag) then
+      ustar = sqrt(self%bulk(1))*wind
+    else if (earth%ustar >= 0) then
+      felt = speed
+      ustar = min(earth%ustar, sqrt(earth%ustar*speed))
+    else if (self%has_law) then
+      call self%layer%integrals(zeta, f_m, f_h)
+      ustar = self%kappa*wind/f_m
+      if (self%by_similarity) law%transfer = self%kappa**2*max(wind, least_wind)/(f_m*f_h)
+    else
+      ustar = 0
+    end if
+    law%drag = ustar**2/felt
+    law%shear = ustar*self%layer%phi_m(zeta*self%first_z/self%z)/(self%kappa*self%first_z*felt)
+  end function in_wind
 end module galiles_surface

@@ -2,6 +2,10 @@
 !>
 !> The new state overwrites the previous tendency, which is spent, so that a tile can be updated
 !> while its neighbours still read the old one. The three arrays then change roles.
+!>
+!> Single precision rounds away an increment below half the last bit of the state, and a small
+!> uniform source would be lost at every point alike. So the mean loss of each level is added to
+!> the next increment, as in Kahan's summation.
 module galiles_update
   use galiles_constants, only: dp, wp
   use galiles_domain, only: domain
@@ -13,11 +17,14 @@ module galiles_update
   private
   public :: new_update
 
+  logical, parameter :: compensated = wp /= dp
+  integer, parameter :: wild = 0
+
   type, public :: update
     real(wp) :: weights(2)
-    !> How many values of each variable no atmosphere has. They are counted here, before the
-    !> projection spreads them and hides where they arose.
-    real(dp), allocatable :: wild(:)
+    !> For each variable. Row `wild` counts the values that no atmosphere has: here, before the
+    !> projection spreads them and hides where they arose. Row k is what level k will be owed.
+    real(dp), allocatable :: sums(:, :)
     logical, allocatable :: done(:)   !< by level
   contains
     procedure :: apply, finish
@@ -31,20 +38,21 @@ contains
     real(dp), intent(in) :: weights(2)
 
     self%weights = real(weights, wp)
-    allocate (self%wild(f%n), source=0.0_dp)
+    allocate (self%sums(wild:merge(d%grid%nz, 0, compensated), f%n), source=0.0_dp)
     allocate (self%done(d%points%k0:d%points%k1), source=.false.)
   end function new_update
 
   !> Updates a tile whose tendencies are complete. The rest of its level must follow.
-  subroutine apply(self, f, t, rates)
+  subroutine apply(self, d, f, t, rates)
     class(update), intent(inout) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     type(tile), intent(in) :: t
     type(tendencies), intent(inout) :: rates
     integer :: i
 
     do i = 1, f%n
-      call update_variable(self, f, i, t, rates)
+      call update_variable(self, d, f, i, t, rates)
     end do
     self%done(t%k) = .true.
   end subroutine apply
@@ -63,7 +71,7 @@ contains
     do i = 1, f%n
       old = f%state(i)
       do k = d%points%k0, d%points%k1
-        if (.not. self%done(k)) call update_variable(self, f, i, old%shape%whole(k), rates)
+        if (.not. self%done(k)) call update_variable(self, d, f, i, old%shape%whole(k), rates)
         call wrap_ends(d%ranks, old%shape, rates%previous(i)%v(:, k))
       end do
       f%state(i) = rates%previous(i)
@@ -71,31 +79,90 @@ contains
       rates%of(i) = old
       if (.not. old%shape%in_modes) f%gridded(i) = f%state(i)
     end do
-    call d%ranks%take_max(f%n, self%wild)
+    call d%ranks%add_up(size(self%sums), self%sums)
+    if (compensated) rates%owed(:, :) = self%sums(1:, :)
     runaway = 0
-    if (any(self%wild > 0)) runaway = maxloc(self%wild, 1)
+    if (any(self%sums(wild, :) > 0)) runaway = maxloc(self%sums(wild, :), 1)
   end subroutine finish
 
-  subroutine update_variable(self, f, i, t, rates)
+  subroutine update_variable(self, d, f, i, t, rates)
     type(update), intent(inout) :: self
+    type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     integer, intent(in) :: i
     type(tile), intent(in) :: t
     type(tendencies), intent(inout) :: rates
     real(wp) :: bound
+    real(dp) :: exact, lost, repaid(2)
 
-    ! Squares of the values must stay finite too.
-    bound = real(min(f%variables(i)%largest, real(huge(bound), dp)**0.4_dp), wp)
-    call add_rates(t, self%weights, merge(0.0_wp, -huge(bound), f%variables(i)%clipped), bound, &
-      f%state(i)%v(:, t%k), rates%of(i)%v(:, t%k), rates%previous(i)%v(:, t%k), self%wild(i))
-    call wrap_tile(f%state(i)%shape, t, rates%previous(i)%v(:, t%k))
+    associate (v => f%variables(i), k => t%k, state => f%state(i), rate => rates%of(i), &
+        previous => rates%previous(i), owed => rates%owed(t%k, i))
+      ! Squares of the values must stay finite too.
+      bound = real(min(v%largest, real(huge(bound), dp)**0.4_dp), wp)
+      if (.not. compensated .or. v%clipped .or. v%on_faces) then
+        call add_all(merge(0.0_wp, -huge(bound), v%clipped))
+      else if (state%shape%in_modes) then   ! the first number of the first rank is the mean
+        exact = state%v(1, k) &
+          + (owed + sum(self%weights*real([rate%v(1, k), previous%v(1, k)], dp)))
+        call add_all(-huge(bound))
+        if (d%ranks%iy == 0) then
+          previous%v(1, k) = real(exact, wp)
+          self%sums(k, i) = exact - previous%v(1, k)
+        end if
+      else
+        ! What must stay positive is repaid in proportion to its value.
+        repaid = [owed, 0.0_dp]
+        if (v%positive) repaid = [0.0_dp, merge(owed, 0.0_dp, abs(owed) < f%mean(k, i)/1000) &
+          /max(f%mean(k, i), tiny(owed))]
+        call add_compensated(t, self%weights, real(repaid, wp), bound, state%v(:, k), &
+          rate%v(:, k), previous%v(:, k), self%sums(wild, i), lost)
+        self%sums(k, i) = self%sums(k, i) + lost/d%grid%nx/d%grid%ny
+      end if
+      call wrap_tile(state%shape, t, previous%v(:, k))
+    end associate
+
+  contains
+
+    subroutine add_all(least)
+      real(wp), intent(in) :: least
+
+      call add_rates(t, self%weights, least, bound, f%state(i)%v(:, t%k), rates%of(i)%v(:, t%k), &
+        rates%previous(i)%v(:, t%k), self%sums(wild, i))
+    end subroutine add_all
   end subroutine update_variable
 
-  subroutine add_rates(t, weights, least, bound, state, rate, previous, wild)
+  !> The increment gains repaid(1) + repaid(2) state. `lost` is the sum of what rounding takes
+  !> from it at the tile's own points.
+  subroutine add_compensated(t, weights, repaid, bound, state, rate, previous, strays, lost)
+    type(tile), intent(in) :: t
+    real(wp), intent(in) :: weights(2), repaid(2), bound, state(t%plane), rate(t%plane)
+    real(wp), intent(inout) :: previous(t%plane)
+    real(dp), intent(inout) :: strays
+    real(dp), intent(out) :: lost
+    real(wp) :: increment, new, count
+    integer :: row, p
+
+    count = 0
+    lost = 0
+    do row = t%first, t%last, t%stride
+      !$omp simd reduction(+:count, lost) private(increment, new)
+      do p = row, row + t%nx - 1
+        increment = (weights(1)*rate(p) + weights(2)*previous(p)) + (repaid(1) + repaid(2)*state(p))
+        new = state(p) + increment
+        ! In double precision, or a vectorising compiler cancels the terms in spite of brackets.
+        lost = lost + ((real(state(p), dp) - real(new, dp)) + real(increment, dp))
+        count = count + merge(0.0_wp, 1.0_wp, abs(new) < bound)
+        previous(p) = new
+      end do
+    end do
+    strays = strays + count
+  end subroutine add_compensated
+
+  subroutine add_rates(t, weights, least, bound, state, rate, previous, strays)
     type(tile), intent(in) :: t
     real(wp), intent(in) :: weights(2), least, bound, state(t%plane), rate(t%plane)
     real(wp), intent(inout) :: previous(t%plane)
-    real(dp), intent(inout) :: wild
+    real(dp), intent(inout) :: strays
     real(wp) :: new, count
     integer :: p
 
@@ -106,6 +173,6 @@ contains
       count = count + merge(0.0_wp, 1.0_wp, abs(new) < bound)
       previous(p) = merge(least, new, new < least)
     end do
-    wild = wild + count
+    strays = strays + count
   end subroutine add_rates
 end module galiles_update

@@ -1,9 +1,9 @@
 !> Stress and scalar fluxes at the surface and the lid, from the wind relative to them.
 module galiles_walls
-  use galiles_constants, only: dp, gravity, virtual, wp
+  use galiles_constants, only: dp, wp
   use galiles_domain, only: domain
   use galiles_eddies, only: eddies
-  use galiles_fields, only: copy_in, field, new_field, new_layout, row_max, tile
+  use galiles_fields, only: copy_in, field, new_field, new_layout, tile
   use galiles_filters, only: transfer_function
   use galiles_flow, only: flow
   use galiles_geostrophic, only: geostrophic_wind, read_geostrophic
@@ -67,7 +67,7 @@ contains
       self%moving_lid = above == "geostrophic"
     end associate
     self%geostrophic = read_geostrophic(d%given)
-    call self%laws%configure(d, f)
+    call self%laws%configure(d, f, self%sides(ground)%has_law)
   end subroutine configure
 
   !> Fills each wall's wind, shear, drag and scalar fluxes.
@@ -94,8 +94,7 @@ contains
           call look(f%thl, keys%level, keys%sampling, 0.0_dp, w%flux(f%thl))
           if (f%moist) call look(f%qt, keys%level, keys%sampling, 0.0_dp, w%flux(f%qt))
         end if
-        call self%laws%exchange(d, f, time, w)
-        if (fastest%wanted) call note_limits(d, f, w, fastest)
+        call self%laws%exchange(d, f, time, w, fastest)
       end if
     end associate
     if (.not. (self%sides(lid)%mine .and. self%sides(lid)%has_stress)) return
@@ -151,19 +150,6 @@ contains
       end do
     end subroutine stick
   end subroutine sample
-
-  subroutine note_limits(d, f, w, fastest)
-    type(domain), intent(in) :: d
-    type(flow), intent(in) :: f
-    type(wall), intent(in) :: w
-    type(rate_limits), intent(inout) :: fastest
-
-    associate (t => d%points%whole(1), buoyancy => fastest%surface_buoyancy)
-      if (w%has_law) fastest%diffusion = 2.0_dp*row_max(t, w%drag%v)*d%grid%level(1)%rdz
-      if (f%buoyant) buoyancy = gravity*(1/f%air%theta0)*row_max(t, w%flux(f%thl)%v)
-      if (f%moist) buoyancy = max(buoyancy, gravity*virtual*row_max(t, w%flux(f%qt)%v))
-    end associate
-  end subroutine note_limits
 
   !> Adds the walls' fluxes to the tendencies of the levels beside them.
   subroutine apply(self, d, mixing, rates)

@@ -138,9 +138,9 @@ contains
 
       associate (g => d%grid)
         if (i == iw) then
-          weights = real(factor/g%mass_face(k)*[1/g%dx, 1/g%dy, 1.0_dp, 1.0_dp], wp)
+          weights = real(factor/g%mass_face(k)*[g%rdx, g%rdy, 1.0_dp, 1.0_dp], wp)
         else
-          weights = real(factor*[1/g%dx, 1/g%dy, g%rho_face(k + 1 - span)/g%mass(k), &
+          weights = real(factor*[g%rdx, g%rdy, g%rho_face(k + 1 - span)/g%mass(k), &
             g%rho_face(k + span)/g%mass(k)], wp)
         end if
       end associate

@@ -1,7 +1,7 @@
 !> What f2py wraps. A handle is the address of a model; levels count from 1.
 module galiles_api
   use, intrinsic :: iso_c_binding, only: c_double, c_int64_t
-  use mpi_f08, only: MPI_Finalized, MPI_Get_library_version, MPI_MAX_LIBRARY_VERSION_STRING
+  use mpi_f08, only: MPI_Finalized
   use galiles_access, only: get_level, set_level
   use galiles_model, only: configure, create, model, model_at, new_handle, release
   use galiles_preparation, only: change_frame, prepare
@@ -10,20 +10,11 @@ module galiles_api
   use galiles_stepping, only: advance
   implicit none
   private
-  public :: mpi_library, open_model, close_model, put_table, configure_model
+  public :: open_model, close_model, put_table, configure_model
   public :: allocate_model, prepare_model, restore_model, set_frame, advance_model
   public :: get_levels, set_levels, get_stored, set_stored, ask, result_name, result_values
 
 contains
-
-  subroutine mpi_library(version)
-    character(len=200), intent(out) :: version
-    character(len=MPI_MAX_LIBRARY_VERSION_STRING) :: text
-    integer :: length
-
-    call MPI_Get_library_version(text, length)
-    version = text(:length)
-  end subroutine mpi_library
 
   subroutine open_model(handle)
     integer(c_int64_t), intent(out) :: handle

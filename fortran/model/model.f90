@@ -16,12 +16,15 @@ module galiles_model
   use galiles_heinz, only: new_heinz
   use galiles_lagrangian, only: new_lagrangian
   use galiles_ledger, only: ledger
+  use galiles_reference, only: reference_of
   use galiles_scheme, only: scheme
   use galiles_settings, only: read_settings
   use galiles_smagorinsky, only: smagorinsky
   use galiles_spectral, only: new_spectral
   use galiles_staggered, only: new_staggered
+  use galiles_tables, only: read_table
   use galiles_tendencies, only: new_tendencies
+  use galiles_thermodynamics, only: air_of
   use galiles_variables, only: first_scalar
   implicit none
   private
@@ -34,6 +37,7 @@ module galiles_model
     type(equations) :: eq
     type(column_solver) :: solver
     type(ledger) :: results   !< what the driver last asked for
+    real(dp), allocatable :: pressure(:)   !< as last reported
   end type model
 
 contains
@@ -94,8 +98,10 @@ contains
 
     associate (d => m%d, f => m%f, eq => m%eq)
       d%keys = read_settings(d%given)
+      d%bends = read_table(d%given, "bends")
       if (.not. allocated(eq%numerics)) then
-        d%grid = new_grid(d%keys, d%given%get("faces"))
+        d%grid = new_grid(d%keys, d%given%get("faces"), &
+          reference_of(d%keys, d%given, air_of(d%keys%physics)))
         d%points%k1 = 0
         call choose_scheme(d, eq%numerics)
         call choose_closure(d, eq%numerics%model)

@@ -27,6 +27,7 @@ contains
       if (f%moist) call settle_pressure(d, f)
     end associate
     m%now%history_dt = 0
+    m%eq%rates%owed = 0
     call refresh_closure(m, fresh=.true.)
   end subroutine prepare
 

@@ -11,6 +11,7 @@ module galiles_reports
   use galiles_scheme, only: everything
   use galiles_step_size, only: agree_on_limits, stable_step, step_of_profiles
   use galiles_timers, only: part_names, stopwatch
+  use galiles_weather, only: pressure_of
   implicit none
   private
   public :: report
@@ -65,6 +66,9 @@ contains
         call results%put("divergence", [largest_divergence(d, eq%numerics, m%solver, f%state(:3))])
       case ("profiles", "budget")
         call measure_profiles(d, f, eq, m%solver, time, topic == "budget", results)
+      case ("pressure")
+        m%pressure = pressure_of(d, f)
+        call results%put("pressure", m%pressure)
       case ("maps")
         if (f%moist) call results%put("lwp", liquid_water_path(d, f))
         call eq%processes%map(d, f, results)

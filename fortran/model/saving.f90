@@ -7,7 +7,7 @@ module galiles_saving
   use galiles_model, only: model
   implicit none
   private
-  public :: list_stored, read_stored, write_stored, save_small_state, restore_small_state
+  public :: list_stored, stored, read_stored, write_stored, save_small_state, restore_small_state
 
 contains
 
@@ -93,6 +93,9 @@ contains
     call saved%put("stepped", [merge(1.0_dp, 0.0_dp, m%now%stepped)])
     call saved%put("pressure", m%f%air%pressure)
     if (associated(m%eq%numerics%model)) call saved%put("length2", m%eq%numerics%model%length2)
+    do i = 1, merge(m%f%n, 0, wp /= dp)
+      call saved%put("owed_"//m%f%variables(i)%name, m%eq%rates%owed(:, i))
+    end do
     do i = 1, size(m%eq%processes%each)
       associate (kept => m%eq%processes%each(i)%it%kept)
         do j = 1, kept%count
@@ -125,6 +128,11 @@ contains
       m%eq%numerics%model%length2 = saved%get("length2")
       call m%eq%numerics%model%configure(m%d, m%eq%walls%sides)
     end if
+    do i = 1, m%f%n
+      associate (name => "owed_"//m%f%variables(i)%name)
+        if (saved%has(name)) m%eq%rates%owed(:, i) = saved%get(name)
+      end associate
+    end do
     do i = 1, size(m%eq%processes%each)
       associate (kept => m%eq%processes%each(i)%it%kept)
         do j = 1, kept%count

@@ -1,15 +1,17 @@
 !> How long a step may be, and how steps land on a given time.
 module galiles_step_size
+  use galiles_clock, only: clock
   use galiles_constants, only: dp, gravity, pi
   use galiles_domain, only: domain
   use galiles_equations, only: equations
   use galiles_flow, only: flow
   use galiles_grid, only: stiffness
+  use galiles_tables, only: never, rounding
   use galiles_tendencies, only: rate_limits
   use galiles_variables, only: iu, iv, iw
   implicit none
   private
-  public :: agree_on_limits, stable_step, step_of_profiles, divide_time
+  public :: agree_on_limits, stable_step, step_of_profiles, heed_tables, divide_time
 
 contains
 
@@ -25,7 +27,7 @@ contains
     associate (r => eq%fastest)
       rates = [r%crossing, r%diffusion, r%oscillation, r%buoyancy_squared, r%surface_buoyancy]
       call d%ranks%take_max(size(rates), rates)
-      r = rate_limits(r%wanted, rates(1), rates(2), rates(3), rates(4), rates(5))
+      r = rate_limits(r%wanted, rates(1), rates(2), rates(3), rates(4), rates(5), r%horizon)
     end associate
   end subroutine agree_on_limits
 
@@ -60,16 +62,32 @@ contains
     associate (g => d%grid, nz => d%grid%nz, spectral => d%keys%numerics%scheme == "spectral", &
         air => d%keys%physics)
       fastest%crossing = merge(pi, 1.0_dp, spectral) &
-        *maxval(abs(f%mean(:, iu))/g%dx + abs(f%mean(:, iv))/g%dy)
+        *maxval(abs(f%mean(:, iu))*g%rdx + abs(f%mean(:, iv))*g%rdy)
       fastest%diffusion = maxval((air%viscosity + air%dynamic_viscosity/g%rho(1:nz)) &
         *stiffness(g%level(1:nz), spectral))
-      if (f%buoyant) fastest%buoyancy_squared = gravity/air%theta0 &
-        *maxval(abs(f%mean(2:, f%thl) - f%mean(:nz - 1, f%thl))/(g%z(2:nz) - g%z(1:nz - 1)))
+      if (f%buoyant) fastest%buoyancy_squared = gravity*maxval(1/g%thv_face(2:nz) &
+        *abs(f%mean(2:, f%thl) - f%mean(:nz - 1, f%thl))/(g%z(2:nz) - g%z(1:nz - 1)))
     end associate
+    fastest%horizon = max(0.0_dp, d%bends%next_time(0.0_dp))
     call eq%processes%bound(d, f, 0.0_dp, fastest)
     dt = stable_step(d, fastest)
     if (d%keys%time%dt_max > 0) dt = min(dt, d%keys%time%dt_max)
   end function step_of_profiles
+
+  !> Keeps a step from `now` within one straight piece of every table, which RK3 then integrates
+  !> exactly. AB2 takes ten steps or more for a piece, and does not look back across a bend.
+  pure subroutine heed_tables(d, now, until, longest)
+    type(domain), intent(in) :: d
+    type(clock), intent(inout) :: now
+    real(dp), intent(inout) :: until, longest
+
+    associate (last => d%bends%last_time(now%time), next => d%bends%next_time(now%time))
+      if (next > now%time .and. next*(1 + rounding) < until) until = next
+      if (d%keys%numerics%integrator /= "ab2" .or. last <= never) return
+      if (next > now%time) longest = min(longest, (next - last)/10)
+      if (now%time <= last*(1 + rounding)) now%history_dt = 0
+    end associate
+  end subroutine heed_tables
 
   !> The next step, of at most `longest`, and the time at which it ends. What remains is divided
   !> evenly, but a fixed step that fits keeps its very bits.
@@ -77,7 +95,7 @@ contains
     real(dp), intent(in) :: time, until, longest
     logical, intent(in) :: fixed
     real(dp), intent(out) :: dt, next
-    real(dp), parameter :: rounding = 1.0e-9_dp, countless = 1.0e12_dp
+    real(dp), parameter :: countless = 1.0e12_dp
     real(dp) :: steps, whole
 
     dt = longest

@@ -12,7 +12,7 @@ module galiles_stepping
   use galiles_preparation, only: refresh_closure
   use galiles_projection, only: project
   use galiles_scheme, only: everything
-  use galiles_step_size, only: agree_on_limits, divide_time, stable_step
+  use galiles_step_size, only: agree_on_limits, divide_time, heed_tables, stable_step
   use galiles_tendencies, only: rate_limits
   use galiles_thermodynamics, only: balance_pressure
   use galiles_timers, only: in_forcing, in_halos, in_update
@@ -100,17 +100,19 @@ contains
     type(clock), intent(inout) :: now
     real(dp), intent(out) :: next
     integer, intent(out) :: outcome
-    real(dp) :: longest
+    real(dp) :: longest, goal
 
     outcome = all_well
     associate (keys => d%keys%time)
       longest = keys%dt
+      goal = until
       if (.not. keys%dt > 0) then
         longest = stable_step(d, fastest)
         if (longest < max(keys%dt_min, spacing(now%time))) outcome = step_too_short
         if (keys%dt_max > 0) longest = min(longest, keys%dt_max)
+        call heed_tables(d, now, goal, longest)
       end if
-      call divide_time(now%time, until, longest, keys%dt > 0, now%dt, next)
+      call divide_time(now%time, goal, longest, keys%dt > 0, now%dt, next)
     end associate
     now%cfl = now%dt*fastest%crossing
   end subroutine choose_step

@@ -4,7 +4,7 @@
 !> split it comes last: its neighbours share a node, while those in z are across the network.
 module galiles_halos
   use mpi_f08, only: MPI_Datatype, MPI_Irecv, MPI_Isend, MPI_Request, MPI_Sendrecv, &
-    MPI_STATUS_IGNORE, MPI_STATUSES_IGNORE, MPI_Type_commit, MPI_Type_free, MPI_Type_vector, &
+    MPI_Status, MPI_Type_commit, MPI_Type_free, MPI_Type_vector, &
     MPI_Waitall
   use galiles_constants, only: i8, wp
   use galiles_fields, only: field, layout, tile
@@ -73,6 +73,7 @@ contains
     type(field), intent(in) :: f
     integer, intent(in) :: width, depth
     type(MPI_Datatype) :: rows
+    type(MPI_Status) :: receipt
     integer :: south, north, start, status
 
     associate (s => f%shape, h => width, low => f%shape%k0 - depth, high => f%shape%k1 + depth)
@@ -85,11 +86,11 @@ contains
       call MPI_Type_commit(rows, status)
       call require_success(status, "MPI_Type_commit")
       call MPI_Sendrecv(f%v(start, low), 1, rows, south, 0, &
-        f%v(start + s%rows*s%stride, low), 1, rows, north, 0, ranks%along_y, MPI_STATUS_IGNORE, &
+        f%v(start + s%rows*s%stride, low), 1, rows, north, 0, ranks%along_y, receipt, &
         status)
       call require_success(status, "MPI_Sendrecv")
       call MPI_Sendrecv(f%v(start + (s%rows - h)*s%stride, low), 1, rows, north, 1, &
-        f%v(start - h*s%stride, low), 1, rows, south, 1, ranks%along_y, MPI_STATUS_IGNORE, status)
+        f%v(start - h*s%stride, low), 1, rows, south, 1, ranks%along_y, receipt, status)
       call require_success(status, "MPI_Sendrecv")
       call MPI_Type_free(rows, status)
       call require_success(status, "MPI_Type_free")
@@ -162,9 +163,10 @@ contains
 
   subroutine wait_for(pending)
     type(transit), intent(inout) :: pending
+    type(MPI_Status) :: receipts(size(pending%requests))
     integer :: status
 
-    call MPI_Waitall(pending%count, pending%requests, MPI_STATUSES_IGNORE, status)
+    call MPI_Waitall(pending%count, pending%requests, receipts, status)
     call require_success(status, "MPI_Waitall")
     pending%count = 0
   end subroutine wait_for

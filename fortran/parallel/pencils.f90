@@ -1,7 +1,10 @@
 !> The ranks_y x ranks_z grid of ranks, and sums over it.
+!>
+!> The core uses none of MPI's special addresses, for working in place or ignoring a status. Each
+!> precision has its own copy of them, and MPI recognises only those of the first that was loaded.
 module galiles_pencils
   use mpi_f08, only: MPI_Allreduce, MPI_Comm, MPI_Comm_dup, MPI_Comm_free, MPI_Comm_rank, &
-    MPI_Comm_split, MPI_Datatype, MPI_DOUBLE_PRECISION, MPI_IN_PLACE, MPI_MAX, MPI_REAL, MPI_SUM
+    MPI_Comm_split, MPI_Datatype, MPI_DOUBLE_PRECISION, MPI_MAX, MPI_REAL, MPI_SUM
   use galiles_constants, only: dp, i8, wp
   use galiles_mpi_errors, only: require_success
   implicit none
@@ -67,11 +70,13 @@ contains
     real(dp), intent(inout) :: values(n)
     type(MPI_Comm), intent(in), optional :: among
     type(MPI_Comm) :: ranks
+    real(dp), allocatable :: mine(:)
     integer :: status
 
     ranks = self%all
     if (present(among)) ranks = among
-    call MPI_Allreduce(MPI_IN_PLACE, values, n, MPI_DOUBLE_PRECISION, MPI_SUM, ranks, status)
+    mine = values
+    call MPI_Allreduce(mine, values, n, MPI_DOUBLE_PRECISION, MPI_SUM, ranks, status)
     call require_success(status, "MPI_Allreduce")
   end subroutine add_up
 
@@ -81,11 +86,13 @@ contains
     real(dp), intent(inout) :: values(n)
     type(MPI_Comm), intent(in), optional :: among
     type(MPI_Comm) :: ranks
+    real(dp), allocatable :: mine(:)
     integer :: status
 
     ranks = self%all
     if (present(among)) ranks = among
-    call MPI_Allreduce(MPI_IN_PLACE, values, n, MPI_DOUBLE_PRECISION, MPI_MAX, ranks, status)
+    mine = values
+    call MPI_Allreduce(mine, values, n, MPI_DOUBLE_PRECISION, MPI_MAX, ranks, status)
     call require_success(status, "MPI_Allreduce")
   end subroutine take_max
 

@@ -8,7 +8,8 @@ module galiles_geostrophic
   public :: read_geostrophic
 
   type, public :: geostrophic_wind
-    type(time_table) :: profile(2), change(2)   !< the change is the same at all heights
+    type(time_table) :: profile(2) = time_table()
+    type(time_table) :: change(2) = time_table()   !< the same at all heights
   contains
     procedure :: at
   end type geostrophic_wind

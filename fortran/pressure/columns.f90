@@ -4,7 +4,7 @@
 !> only the levels at a rank's edge travel. Ranks with very few levels transpose to whole columns
 !> instead. The arithmetic is the same either way.
 module galiles_columns
-  use mpi_f08, only: MPI_Recv, MPI_Send, MPI_STATUS_IGNORE
+  use mpi_f08, only: MPI_Recv, MPI_Send, MPI_Status
   use galiles_arena, only: arena
   use galiles_band, only: factorise
   use galiles_constants, only: dp, i8, wp
@@ -123,11 +123,12 @@ contains
 
     subroutine receive(level, direction)
       integer, intent(in) :: level, direction
+      type(MPI_Status) :: receipt
       integer :: i, n, status
 
       n = b - a + 1
       call MPI_Recv(self%message(1, 1), n*self%width, self%ranks%number, &
-        self%ranks%iz + direction, 3, self%ranks%along_z, MPI_STATUS_IGNORE, status)
+        self%ranks%iz + direction, 3, self%ranks%along_z, receipt, status)
       call require_success(status, "MPI_Recv")
       do i = 0, self%width - 1
         self%p%v(a:b, level + i) = self%message(i*n + 1:(i + 1)*n, 1)

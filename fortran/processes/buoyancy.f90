@@ -1,4 +1,5 @@
-!> dw/dt = (g/theta0) I(thv - <thv>), with the scheme's own interpolation I to the faces.
+!> dw/dt = (g/thv0) I(thv - <thv>), with the scheme's own interpolation I to the faces.
+!> thv0 is that of the reference state.
 module galiles_buoyancy
   use galiles_constants, only: dp, gravity, wp
   use galiles_domain, only: domain
@@ -41,7 +42,7 @@ contains
       return
     end if
     do m = 1, d%grid%spans
-      factor = gravity/f%air%theta0*d%grid%c(m)/2
+      factor = gravity/d%grid%thv_face(t%k)*d%grid%c(m)/2
       mean = f%mean(mirror_centre(t%k - m, d%grid%nz), 0) &
         + f%mean(mirror_centre(t%k + m - 1, d%grid%nz), 0)
       call add_pair(t, real(factor, wp), real(mean, wp), f%thv%v(:, t%k - m), &
@@ -67,7 +68,7 @@ contains
     real(wp), intent(inout) :: rate(2*d%transform%modes)
     real(wp) :: half
 
-    half = real(gravity/f%air%theta0/2, wp)
+    half = real(gravity/d%grid%thv_face(k)/2, wp)
     associate (points => d%spare(:, 1), modes => d%spare(:, 2), thl => f%state(f%thl))
       if (f%moist .or. .not. thl%shape%in_modes) then
         call blend(d%transform%points, half, f%thv%v(:, k - 1), half, f%thv%v(:, k), points)
@@ -94,7 +95,7 @@ contains
     do k = d%points%k0, d%points%k1
       associate (t => d%points%whole(k), m => d%grid%level(k))
         fastest%buoyancy_squared = max(fastest%buoyancy_squared, &
-          gravity/f%air%theta0*max(m%rdx, m%rdy, m%rdz)/4 &
+          gravity/d%grid%thv(k)*max(m%rdx, m%rdy, m%rdz)/4 &
           *largest_deviation(f%thv%v(t%first:t%last, k), real(f%mean(k, 0), wp)))
       end associate
     end do

@@ -15,7 +15,7 @@ module galiles_coriolis
   type, extends(process), public :: coriolis
     real(dp) :: rotation = 0    !< the Coriolis parameter, 1/s
     real(dp) :: force(2) = 0    !< m/s2
-    type(geostrophic_wind) :: geostrophic
+    type(geostrophic_wind) :: geostrophic = geostrophic_wind()
   contains
     procedure :: configure, survey, add, bound
   end type coriolis
@@ -80,8 +80,17 @@ contains
     type(flow), intent(in) :: f
     real(dp), intent(in) :: time
     type(rate_limits), intent(inout) :: fastest
+    real(dp) :: push(d%grid%nz, 2), geostrophic(d%grid%nz + 1)
+    integer :: i, moment
 
-    fastest%oscillation = max(fastest%oscillation, abs(self%rotation), &
-      sqrt(abs(self%force(1))/d%grid%dx + abs(self%force(2))/d%grid%dy))
+    fastest%oscillation = max(fastest%oscillation, abs(self%rotation))
+    do moment = 1, 2
+      do i = iu, iv
+        geostrophic = self%geostrophic%at(i, merge(time, fastest%horizon, moment == 1))
+        push(:, 3 - i) = self%force(3 - i) + merge(-1, 1, i == iu)*self%rotation &
+          *(f%mean(:, i) + f%frame(i) - geostrophic(:d%grid%nz))
+      end do
+      call fastest%follow_push(d%grid, push(:, iu), push(:, iv))
+    end do
   end subroutine bound
 end module galiles_coriolis

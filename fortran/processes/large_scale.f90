@@ -5,13 +5,14 @@ module galiles_large_scale
   use galiles_flow, only: flow
   use galiles_process, only: process
   use galiles_tables, only: read_table, time_table
+  use galiles_tendencies, only: rate_limits
   implicit none
   private
 
   type, extends(process), public :: large_scale
     type(time_table), allocatable :: tendency(:)   !< of each variable
   contains
-    procedure :: configure, survey
+    procedure :: configure, survey, bound
   end type large_scale
 
 contains
@@ -35,11 +36,35 @@ contains
     type(flow), intent(in) :: f
     real(dp), intent(in) :: time
     real(dp), intent(inout) :: uniform(:, :)
+
+    call add_tables(self, time, uniform)
+  end subroutine survey
+
+  pure subroutine add_tables(self, time, uniform)
+    type(large_scale), intent(in) :: self
+    real(dp), intent(in) :: time
+    real(dp), intent(inout) :: uniform(:, :)
     integer :: i
 
-    do i = 1, f%n
+    do i = 1, size(self%tendency)
       if (self%tendency(i)%is_zero) cycle
       uniform(:, i) = uniform(:, i) + self%tendency(i)%profile_at(time)
     end do
-  end subroutine survey
+  end subroutine add_tables
+
+  subroutine bound(self, d, f, time, fastest)
+    class(large_scale), intent(in) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    real(dp), intent(in) :: time
+    type(rate_limits), intent(inout) :: fastest
+    real(dp) :: uniform(d%grid%nz, f%n)
+    integer :: moment
+
+    do moment = 1, 2
+      uniform = 0
+      call add_tables(self, merge(time, fastest%horizon, moment == 1), uniform)
+      call fastest%follow_uniform(d%grid, f, uniform)
+    end do
+  end subroutine bound
 end module galiles_large_scale

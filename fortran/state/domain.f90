@@ -9,6 +9,7 @@ module galiles_domain
   use galiles_ledger, only: ledger
   use galiles_pencils, only: new_pencils, pencils
   use galiles_settings, only: settings
+  use galiles_tables, only: time_table
   use galiles_timers, only: stopwatch
   use galiles_transform, only: new_transform, plane_transform
   implicit none
@@ -17,6 +18,7 @@ module galiles_domain
   type, public :: domain
     type(ledger) :: given                   !< every key and table, as the driver gave it
     type(settings) :: keys
+    type(time_table) :: bends               !< the times at which some table changes its course
     type(grid) :: grid
     type(plane_transform) :: transform
     type(layout) :: points                  !< of whatever lives on grid points

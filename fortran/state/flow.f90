@@ -1,9 +1,9 @@
 !> The air at one instant: its prognostic variables, and what follows from them alone.
 module galiles_flow
-  use galiles_constants, only: dp, wp
+  use galiles_constants, only: dp, gravity, wp
   use galiles_domain, only: domain
   use galiles_fields, only: field, new_field, tile
-  use galiles_thermodynamics, only: atmosphere, dry_buoyancy, moist_buoyancy
+  use galiles_thermodynamics, only: air_of, atmosphere, dry_buoyancy, moist_buoyancy
   use galiles_variables, only: first_scalar, iu, iv, place_of, read_variables, variable
   implicit none
   private
@@ -31,6 +31,7 @@ contains
   subroutine configure(self, d)
     class(flow), intent(inout) :: self
     type(domain), intent(in) :: d
+    real(dp), allocatable :: pressure(:)
 
     self%variables = read_variables(d%given)
     self%n = size(self%variables)
@@ -38,12 +39,13 @@ contains
     self%qt = place_of(self%variables, "qt")
     self%buoyant = self%thl > 0
     self%moist = self%qt > 0
-    self%air%theta0 = d%keys%physics%theta0
-    self%air%surface_pressure = d%keys%physics%surface_pressure
-    self%air%smooth = d%keys%physics%saturation == "smooth"
-    if (allocated(self%mean)) return
-    allocate (self%mean(d%grid%nz, 0:self%n), source=0.0_dp)
-    allocate (self%air%pressure(d%grid%nz), source=self%air%surface_pressure)
+    call move_alloc(self%air%pressure, pressure)
+    self%air = air_of(d%keys%physics)
+    if (.not. allocated(self%mean)) then
+      allocate (self%mean(d%grid%nz, 0:self%n), source=0.0_dp)
+      allocate (pressure(d%grid%nz), source=self%air%surface_pressure)
+    end if
+    self%air%pressure = pressure
   end subroutine configure
 
   !> An array for a variable or for its tendency.
@@ -87,19 +89,19 @@ contains
     type(tile), intent(in) :: t
     integer, intent(in) :: low, high
     real(wp), intent(out) :: thv(t%first:t%last), ql(t%first:t%last), n2(t%first:t%last)
-    real(dp) :: rdz
+    real(dp) :: per_kelvin
     integer :: i
 
-    rdz = 0
-    if (high > low) rdz = 1/(d%grid%z(high) - d%grid%z(low))
+    per_kelvin = 0
+    if (high > low) per_kelvin = gravity*(1/(d%grid%z(high) - d%grid%z(low)))/d%grid%thv(t%k)
     associate (a => t%first, b => t%last, k => t%k, thl => self%gridded(self%thl))
       if (.not. self%moist) then
-        call dry_buoyancy(self%air, b - a + 1, rdz, thl%v(a:b, low), thl%v(a:b, k), &
+        call dry_buoyancy(b - a + 1, per_kelvin, thl%v(a:b, low), thl%v(a:b, k), &
           thl%v(a:b, high), thv, n2)
         return
       end if
       associate (qt => self%gridded(self%qt))
-        call moist_buoyancy(self%air, k, b - a + 1, rdz, thl%v(a:b, low), thl%v(a:b, k), &
+        call moist_buoyancy(self%air, k, b - a + 1, per_kelvin, thl%v(a:b, low), thl%v(a:b, k), &
           thl%v(a:b, high), qt%v(a:b, low), qt%v(a:b, k), qt%v(a:b, high), thv, ql, n2)
       end associate
       do i = first_scalar, self%n

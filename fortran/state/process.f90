@@ -16,7 +16,7 @@ module galiles_process
     logical :: splits = .false.            !< it changes the state itself, in `after_step`
     type(field), allocatable :: memory(:)  !< 3-D arrays that a checkpoint must hold
     character(name_length), allocatable :: memory_names(:)
-    type(ledger) :: kept                   !< small vectors for it, the same on every rank
+    type(ledger) :: kept = ledger()        !< small vectors for it, the same on every rank
   contains
     procedure(configure_of), deferred :: configure
     procedure :: create, survey, add, bound, after_step, measure, map

@@ -1,9 +1,11 @@
 !> The rates of change of the prognostic variables, and the limits that they put on the step.
 module galiles_tendencies
-  use galiles_constants, only: dp
+  use galiles_constants, only: dp, gravity, virtual
   use galiles_domain, only: domain
   use galiles_fields, only: field
   use galiles_flow, only: field_for, flow
+  use galiles_grid, only: grid
+  use galiles_variables, only: iu, iv
   implicit none
   private
   public :: new_tendencies
@@ -12,6 +14,8 @@ module galiles_tendencies
     type(field), allocatable :: of(:)         !< each variable
     type(field), allocatable :: previous(:)   !< one stage ago
     real(dp), allocatable :: uniform(:, :)    !< what is the same all over a level; starts `of`
+    !> By level and variable: the mean of what single precision has rounded away so far.
+    real(dp), allocatable :: owed(:, :)
   end type tendencies
 
   !> The fastest rates on this rank, 1/s.
@@ -22,6 +26,11 @@ module galiles_tendencies
     real(dp) :: oscillation = 0        !< any change that the step must follow accurately
     real(dp) :: buoyancy_squared = 0   !< the same, squared
     real(dp) :: surface_buoyancy = 0   !< flux, m2/s3
+    !> The step ends by this time, at which a table bends. So a limit that holds for the tables
+    !> both now and then holds for all of the step.
+    real(dp) :: horizon = 0
+  contains
+    procedure :: follow_push, follow_heating, follow_uniform
   end type rate_limits
 
 contains
@@ -36,6 +45,40 @@ contains
       rates%of(i) = field_for(d, f%variables(i))
       rates%previous(i) = field_for(d, f%variables(i))
     end do
-    allocate (rates%uniform(d%grid%nz, f%n), source=0.0_dp)
+    allocate (rates%uniform(d%grid%nz, f%n), rates%owed(d%grid%nz, f%n), source=0.0_dp)
   end function new_tendencies
+
+  !> Air at rest that is pushed so, m/s2, must not cross more than part of a cell.
+  pure subroutine follow_push(self, g, along_x, along_y)
+    class(rate_limits), intent(inout) :: self
+    type(grid), intent(in) :: g
+    real(dp), intent(in) :: along_x(:), along_y(:)
+
+    self%oscillation = max(self%oscillation, sqrt(maxval(abs(along_x)*g%rdx + abs(along_y)*g%rdy)))
+  end subroutine follow_push
+
+  !> Nor must air that is heated more than that beside it. `gradient` is that of the heating, as a
+  !> fraction of theta, 1/(m s).
+  pure subroutine follow_heating(self, gradient)
+    class(rate_limits), intent(inout) :: self
+    real(dp), intent(in) :: gradient
+
+    self%oscillation = max(self%oscillation, (gravity*abs(gradient))**(1/3.0_dp))
+  end subroutine follow_heating
+
+  !> Both, for tendencies that are the same all over each level.
+  pure subroutine follow_uniform(self, g, f, uniform)
+    class(rate_limits), intent(inout) :: self
+    type(grid), intent(in) :: g
+    type(flow), intent(in) :: f
+    real(dp), intent(in) :: uniform(:, :)
+    real(dp) :: heating(g%nz)
+
+    call self%follow_push(g, uniform(:, iu), uniform(:, iv))
+    if (.not. f%buoyant) return
+    heating = uniform(:, f%thl)/f%air%theta0
+    if (f%moist) heating = heating + virtual*uniform(:, f%qt)
+    call self%follow_heating(maxval(abs(heating(2:) - heating(:g%nz - 1)) &
+      *g%level(2:g%nz)%rdz_below))
+  end subroutine follow_uniform
 end module galiles_tendencies

@@ -17,7 +17,8 @@ module galiles_clouds
 
 contains
 
-  !> ql on level k, from the state alone. It uses the spare levels, but not the first.
+  !> ql on level k, from the state alone. It leaves thl and qt in the second and third spare
+  !> levels, and uses the last two.
   subroutine liquid_water(d, f, k, ql)
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f

@@ -57,7 +57,8 @@ contains
       on_faces = rho_face*faces%energy
       transport = (on_faces(:nz) - on_faces(2:))/mass
     end associate
-    buoyancy = gravity/f%air%theta0*(faces%wthv(:nz) + faces%wthv(2:))/2
+    on_faces = gravity/d%grid%thv_face*faces%wthv
+    buoyancy = (on_faces(:nz) + on_faces(2:))/2
     damping = 0
     if (results%has("tke_damping")) damping = results%get("tke_damping")
 

@@ -106,7 +106,7 @@ contains
     end subroutine carried_energy
   end function measure_faces
 
-  !> -K (theta0/g) N^2 on the inner faces, with N^2 averaged over the air on either side.
+  !> -K (thv0/g) N^2 on the inner faces, with N^2 averaged over the air on either side.
   function subgrid_thv_flux(d, f, mixing) result(flux)
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
@@ -122,11 +122,12 @@ contains
       do side = k - 1, k
         call f%stratification(d, d%points%whole(side), k - 1, k, d%spare(t%first:, 1), &
           d%spare(t%first:, 2), d%spare(t%first:, 3))
-        flux(k) = flux(k) - plane_dot(t, d%spare(:, 3), 0.0_dp, d%spare(:, 4), 0.0_dp)/2
+        flux(k) = flux(k) &
+          - d%grid%thv(side)*plane_dot(t, d%spare(:, 3), 0.0_dp, d%spare(:, 4), 0.0_dp)/2
       end do
     end do
     call d%ranks%add_up(size(flux), flux)
-    flux = flux*f%air%theta0/gravity/d%grid%nx/d%grid%ny
+    flux = flux/gravity/d%grid%nx/d%grid%ny
 
   contains
 

@@ -17,6 +17,7 @@ module galiles_profiles
   use galiles_scheme, only: scheme, terms
   use galiles_variables, only: first_scalar, iu, iv, iw
   use galiles_wall, only: wall
+  use galiles_weather, only: measure_weather
   implicit none
   private
   public :: measure_profiles
@@ -49,6 +50,7 @@ contains
     call results%put("www", faces%www)
     call put_fluxes(d, f, eq%walls%sides, eq%numerics%mixing, advected, mixed, faces, results)
     if (f%moist) call measure_clouds(d, f, results)
+    if (f%buoyant) call measure_weather(d, f, results)
     call eq%processes%measure(d, f, with_budget, results)
     if (with_budget) call measure_budget(d, f, eq, solver, work(:, 1), work(:, 2), faces, results)
   end subroutine measure_profiles
@@ -69,7 +71,7 @@ contains
         if (i /= iw) call results%put(f%variables(i)%name, f%mean(:, i) + f%reference(i))
       end do
       if (f%buoyant) call results%put("thv", f%mean(:, 0) + f%air%theta0)
-      if (f%moist) call results%put("pressure", f%air%pressure)
+      if (f%buoyant) call results%put("reference_thv", g%thv_face)
       closure = 0
       do k = d%ranks%k0, merge(d%ranks%k1, 0, associated(numerics%model))
         call numerics%model%coefficient(d, f, numerics%mixing, k, d%spare(:, 1))

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from galiles._case.forcing import time_tables
-from galiles._case.geometry import faces
-from galiles._case.variables import prognostic
+from galiles._case.forcing import bends, time_tables
+from galiles._case.geometry import centres, faces, table
+from galiles._case.variables import described, prognostic
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -38,11 +38,6 @@ def _api(precision: str) -> Any:
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module.galiles_api
-
-
-def mpi_library() -> str:
-    """The version text of the MPI library that the core was linked with."""
-    return str(_api("double").mpi_library().decode(errors="replace").strip())
 
 
 class Model:
@@ -77,12 +72,23 @@ class Model:
     def configure(self, case: Case, layout: tuple[int, int]) -> None:
         """Give the core every key, variable and table by its name."""
         values = case.to_dict() | {"parallel.ranks_y": layout[0], "parallel.ranks_z": layout[1]}
-        variables = prognostic(case)
-        values |= {"faces": faces(case), "variables": len(variables)}
+        variables, z = prognostic(case), faces(case)
+        values |= {"faces": z, "variables": len(variables)}
         for number, variable in enumerate(variables, 1):
             values[f"variable:{number}"] = variable.name
             values |= {f"{variable.name}:{k}": v for k, v in vars(variable).items()}
-        for name, (times, entries) in time_tables(case).items():
+            # A wind that starts from a law has no table whose value could flow in through a wall.
+            known = variable.name not in ("u", "v") or case.initial.wind == "table"
+            at_walls = table(variable.start_z, variable.start, z[[0, -1]])
+            values[f"{variable.name}:inflow"] = at_walls if known else None
+        heights = np.sort(np.append(z, centres(case)))
+        for name in ("thl", "qt"):
+            found = described(case, name)
+            absent = case.physics.theta0 if name == "thl" else 0.0
+            sounding = (found.start_z, found.start) if found else (None, absent)
+            values[f"sounding_{name}"] = table(*sounding, heights)
+        tables = time_tables(case)
+        for name, (times, entries) in (tables | {"bends": bends(tables)}).items():
             values |= {name: entries.ravel(), f"{name}@": times}
         self.put({name: _as_numbers(value) for name, value in values.items()})
         self.call("configure_model")

@@ -23,22 +23,20 @@ from galiles._case.declarations import Prognostic
 from galiles._case.keys import Key
 from galiles._case.problems import MIN_INTERVAL, Problem, choose_from, printable, quoted
 from galiles._case.variables import described
-from galiles._core import Core, access, mpi_library
+from galiles._core import Core, access
 from galiles._errors import CaseError
 from galiles._loop.progress import Display
 from galiles._loop.run import Run
 from galiles._loop.schedule import same_time
 from galiles._loop.stops import requests
 from galiles._ranks.collective import on_root
-from galiles._ranks.mpi import MPI, Failures, check_library, on_all
+from galiles._ranks.mpi import MPI, Failures, on_all
 from galiles._storage.archive import Archive
 from galiles._storage.origin import Origin, home_of, restarting, resuming
 
 Array = NDArray[np.float64]
 PathLike = str | os.PathLike[str]
 _TIME = Key(None, "s", "a time that a script gives")
-
-check_library(mpi_library())
 
 
 class Simulation:
@@ -280,6 +278,30 @@ class Simulation:
         """Replace this rank's block of a field. Velocities are projected before the next step."""
         variable, shape = self._settable(name), access.local_shape(self._core, name)
         self._set(name, on_all(self._comm, partial(access.checked, variable, values, shape)))
+
+    def set_tendency(self, name: str, values: ArrayLike | None) -> None:
+        """Add a source to a field, per second, until it is replaced; None removes it.
+
+        It is indexed like the field, moves with the grid, and goes into checkpoints.
+        """
+        shape = access.global_shape(self._core, self._settable(name).name)
+        self._set_tendency(name, values, shape, self._core.block(name))
+
+    def set_local_tendency(self, name: str, values: ArrayLike | None) -> None:
+        """The same for this rank's block. Every rank gives values, or every rank None."""
+        shape = access.local_shape(self._core, self._settable(name).name)
+        self._set_tendency(name, values, shape, ())
+
+    def _set_tendency(
+        self, name: str, values: ArrayLike | None, shape: tuple[int, int, int], part: Any
+    ) -> None:
+        if self._comm.allreduce(values is None) not in (0, self._comm.size):
+            raise CaseError(f"some ranks remove the tendency of '{name}': give those 0, not None.")
+        block = None
+        if values is not None:
+            block = on_all(self._comm, partial(access.finite, name, values, shape))[part]
+        self._core.set_tendency(name, None if block is None else np.ascontiguousarray(block))
+        self._run.state_changed()
 
     def _set(self, name: str, block: Array) -> None:
         self._core.set(name, np.ascontiguousarray(block))

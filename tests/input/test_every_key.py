@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from galiles import BlowUp, Case, CaseError, Simulation, Stopped
+from galiles._case.forcing_file import ForcingFile
 from galiles._case.schema import KEYS
 
 # Another value for each key. A new key needs one here, and a base below in which it acts.
@@ -16,19 +17,26 @@ FLOW = {
     | dict(stretch_above=140.0, stretch_factor=1.15, dz_max=52.0)
     | dict(z_faces=[0, 40, 90, 150, 200, 250, 300]),
     "time": dict(cfl=0.01, dt=0.3, dt_max=0.2, dt_min=1e3),
-    "numerics": dict(scheme="central4", dealias="smoothing", integrator="ab2", precision="single"),
+    "numerics": dict(scheme="central4", dealias="smoothing", integrator="ab2", precision="single")
+    | dict(scalar_scheme="monotone"),
     "physics": dict(equations="anelastic", thermo="dry", saturation="smooth", theta0=295.0)
     | dict(surface_pressure=9.9e4, viscosity=0.3, dynamic_viscosity=0.4, prandtl=2.0)
-    | dict(schmidt=3.0, tracers=2),
-    "sgs": dict(model="dynamic", cs=0.1, prandtl=0.9, wall_exponent=1.0, update_every=1),
+    | dict(schmidt=3.0, tracers=2, reference="sounding", heat_capacity=1015.0, latent_heat=2.4e6),
+    "sgs": dict(
+        model="dynamic", cs=0.1, prandtl=0.9, wall_exponent=1.0, update_every=1, mix_scalars=False
+    ),
     "surface": dict(momentum="log_law", scalars="flux", z0=0.02, z0h=1e-3, kappa=0.35)
     | dict(sampling="plane", level=2, time=[0.0, 5.0], thl_flux=0.05, qt_flux=1e-4)
     | dict(tracer_flux=0.1, temperature=299.0, temperature_trend=1e-3, ustar=0.2)
-    | dict(cm=2e-3, ch=2e-3, cq=2e-3, bulk_height=15.0, beta_m=6.0, beta_h=6.0),
+    | dict(cm=2e-3, ch=2e-3, cq=2e-3, bulk_height=15.0, beta_m=6.0, beta_h=6.0)
+    | dict(sensible_flux=50.0, latent_flux=200.0, gust=1.2, gust_depth=500.0),
     "top": dict(momentum="geostrophic", damping_above=150.0, damping_time=100.0),
     "forcing": dict(coriolis=-1e-4, latitude=20.0, body_force_x=1e-3, body_force_y=1e-3)
     | dict(z=[0.0, 200.0], ug=3.0, vg=3.0, subsidence=-0.01, subside_wind=True)
-    | dict(thl_tendency=1e-4, qt_tendency=1e-7, time=[0.0, 5.0], ug_change=1.0, vg_change=1.0),
+    | dict(thl_tendency=1e-4, qt_tendency=1e-7, time=[0.0, 5.0], ug_change=1.0, vg_change=1.0)
+    | dict(subside="local", u_tendency=1e-3, v_tendency=1e-3, file="forcing.nc"),
+    "nudging": dict(z=[0.0, 200.0], u=1.0, v=1.0, thl=299.0, qt=0.015, rate=2e-3),
+    "tracers": dict(z=[0.0, 200.0], initial=2.0, time=[0.0, 5.0], flux=0.2),
     "initial": dict(wind="precursor", ustar=0.2, z=[0.0, 200.0], u=2.0, v=2.0, thl=301.0)
     | dict(qt=0.01, e=0.2, tracer=1.0, noise_wind=0.3, noise_thl=0.2, noise_qt=2e-4)
     | dict(noise_top=100.0, noise_length=200.0, seed=2, bubble_radius=120.0)
@@ -37,6 +45,7 @@ FLOW = {
 }
 OUTPUT = {
     "time": dict(end_time=3.0, wall_limit=1e-9),
+    "tracers": dict(names="smoke", units="ppm"),
     "output": dict(series_interval=0.5, profile_interval=1.0, sample_interval=0.5)
     | dict(average_start=1.0, variables=["u"], budget=False, field_interval=1.0)
     | dict(field_variables=["u"], slice_interval=1.0, slice_variables=["u"], slice_z=200.0)
@@ -44,7 +53,7 @@ OUTPUT = {
     | dict(tower_x=450.0, tower_y=450.0, checkpoint_interval=1.0, keep_checkpoints=1),
 }
 # These must change no result. One rank cannot take the values, which shows that they are read.
-LAYOUT = {"parallel": dict(ranks_y=2, ranks_z=2)}
+LAYOUT = {"parallel": dict(ranks_x=2, ranks_y=2, ranks_z=2)}
 
 BOX = {
     "grid": dict(nx=6, ny=6, nz=6, lx=600.0, ly=600.0, lz=300.0),
@@ -76,6 +85,10 @@ BASES = {
     "prescribed": MOIST
     | {"surface": dict(momentum="log_law", ustar=0.3), "sgs.model": "dynamic", "time.dt_max": 0.7}
     | {"grid": dict(dz=50.0, stretch_above=90.0, stretch_factor=1.1)},
+    "driven": DRY
+    | {"physics.tracers": 1, "nudging": dict(z=[0, 300], u=[3, 4], rate=1e-3)}
+    | {"surface": dict(momentum="log_law", sensible_flux=100.0, gust=1.0)}
+    | {"tracers": dict(z=[0, 300], initial=[0, 1], time=[0, 9], flux=[0, 1])},
     "walls": {"physics": dict(viscosity=1.0, tracers=1), "surface.momentum": "no_slip"}
     | {"top.momentum": "no_slip", "time.cfl": 0.05, "initial.tracer": [0.0, 1.0]},
 }
@@ -85,7 +98,6 @@ NEUTRAL = {
     "top.damping_above time.cfl time.dt time.dt_max frame.mode",  # it only speeds up, uniformly
     # The run ends before a second choice of frame, and the closure finds no eddies at the lid.
     "convective": "frame.mode top.momentum",
-    "rescaled": "surface.z0h",
     "walls": "top.momentum",  # a geostrophic wind of zero
 }
 
@@ -115,7 +127,10 @@ def files(case, folder):
     for path in folder.rglob("*.nc"):
         with netCDF4.Dataset(path) as file:
             arrays = {} if path.parent.name == "checkpoints" else file.variables
-            found[path.name] = {name: zlib.crc32(v[...].tobytes()) for name, v in arrays.items()}
+            found[path.name] = {
+                name: (getattr(v, "units", ""), zlib.crc32(v[...].tobytes()))
+                for name, v in arrays.items()
+            }
     return found
 
 
@@ -130,7 +145,11 @@ def test_the_tables_have_every_key():
     assert sorted([*flat(FLOW), *flat(OUTPUT), *flat(LAYOUT)]) == sorted(KEYS)
 
 
-def test_every_key_of_the_flow_acts_somewhere_and_is_reported_just_where_it_does_not():
+def test_every_key_of_the_flow_acts_somewhere_and_is_reported_just_where_it_does_not(
+    tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "forcing.nc").write_bytes(ForcingFile(0, 0, {"v_tendency": 1e-3}).as_netcdf())
     silent = {"output": dict(series_interval=0, profile_interval=0)}
     acting, wrong = set(), []
     for name, settings in BASES.items():
@@ -156,7 +175,7 @@ def test_every_key_of_the_output_changes_the_files_or_is_reported(tmp_path, on):
     intervals = {f"{kind}_interval": 2.0 for kind in ("field", "slice", "spectra", "tower")}
     output = dict(series_interval=1.0, profile_interval=2.0 * on, checkpoint_interval=1.5)
     output |= dict(tower_x=150.0, tower_y=150.0) | (intervals if on else {})
-    base = Case.from_dict(BOX).updated({"output": output, "time.dt": 0.5})
+    base = Case.from_dict(BOX).updated({"output": output, "time.dt": 0.5, "physics.tracers": 1})
     before = files(base, tmp_path / "base")
     for key, value in flat(OUTPUT).items():
         case = base.updated({key: value})

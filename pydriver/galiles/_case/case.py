@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
 from galiles._case import arguments, checks, reader, shipped, writer
 from galiles._case.doubts import warnings_of
+from galiles._case.forcing_file import ForcingFile
 from galiles._case.keys import IMMUTABLE, REQUIRED, Follows, keys_of
 from galiles._case.names import known_group, known_key
 from galiles._case.problems import Place, Problem
 from galiles._case.schema import ALTERNATIVES, GROUPS, KEYS
 from galiles._case.settings import Settings
 from galiles._case.text import read_file
+from galiles._errors import CaseError
+
+FORCING_SUFFIX = "_forcing.nc"
+_HERE = Path()
 
 
 class Case(Settings):
@@ -36,9 +42,9 @@ class Case(Settings):
         """Read a namelist file or, if there is no such file, the shipped case of that name."""
         name = arguments.path_text("source", source)
         if os.path.exists(name) and not os.path.isdir(name):
-            return cls._read(read_file(name), name)
+            return cls._read(read_file(name), name, forcing=Path(name).parent)
         found = shipped.find(name)
-        case = cls._read(read_file(found.file), found.file.name, found.header)
+        case = cls._read(read_file(found.file), found.file.name, found.header, found.file.parent)
         return case.updated(found.changes) if found.changes else case
 
     @classmethod
@@ -51,7 +57,14 @@ class Case(Settings):
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Case:
         """Make a case from `{"grid.nx": 8, ...}` or `{"grid": {"nx": 8, ...}, ...}`."""
-        return cls._build({k: v for k, v in _settings(values).items() if v is not None}, {}, "")
+        return cls._from_values(values)
+
+    @classmethod
+    def _from_values(
+        cls, values: Mapping[str, Any], header: str = "", forcing: Path | ForcingFile = _HERE
+    ) -> Case:
+        given = {k: v for k, v in _settings(values).items() if v is not None}
+        return cls._build(given, {}, header, forcing)
 
     @staticmethod
     def names() -> dict[str, str]:
@@ -63,14 +76,19 @@ class Case(Settings):
 
         None or "" restores a default, and strings are read as after `--set`. Defaults that
         derive from a changed key follow it. A key displaces its alternatives: `grid.dz`
-        drops `grid.lz`, and `forcing.coriolis` drops `forcing.latitude`.
+        drops `grid.lz`, and `forcing.coriolis` drops `forcing.latitude`. A `forcing.file`
+        given here is relative to the working folder, and is read now.
         """
+        return self._updated(changes, None)
+
+    def _updated(self, changes: Mapping[str, Any], new_forcing: ForcingFile | None) -> Case:
         settings = _settings(changes)
         new = {name: value for name, value in settings.items() if value is not None}
         dropped = {*settings, *_displaced(new)}
         kept = {name: self._values[name] for name in self._given - dropped}
         places = {name: place for name, place in self._places.items() if name in kept}
-        return self._build(kept | new, places, self._header, changed=frozenset(settings))
+        forcing = (new_forcing if "forcing.file" in settings else self._forcing_file) or _HERE
+        return self._build(kept | new, places, self._header, forcing, changed=frozenset(settings))
 
     def to_text(self) -> str:
         """A namelist of every value as used."""
@@ -81,8 +99,27 @@ class Case(Settings):
         return writer.commented(self._values, self._given, self._header)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_text()` to a file, which loads as an equal case."""
-        Path(arguments.path_text("path", path)).write_text(self.to_text(), encoding="utf-8")
+        """Write `to_text()` to a file, which loads as an equal case.
+
+        The tables of a forcing file go beside it: `mine.nml` gets `mine_forcing.nc`.
+        """
+        for file, data in self._files(Path(arguments.path_text("path", path))).items():
+            file.write_bytes(data)
+
+    def _files(self, path: Path, commented: bool = False) -> dict[Path, bytes]:
+        """What stands for this case at `path`: any forcing file first, and then the namelist."""
+        files, values = {}, self._values
+        if self._forcing_file is not None:
+            name = re.sub(r"[^\w.+-]", "_", path.stem, flags=re.ASCII) + FORCING_SUFFIX
+            files[path.with_name(name)] = self._forcing_file.as_netcdf()
+            values = values | {"forcing.file": name}
+        if commented:
+            return files | {path: writer.commented(values, self._given, self._header).encode()}
+        return files | {path: writer.resolved(values, self._given).encode()}
+
+    def _meaning(self) -> dict[str, Any]:
+        """The values, with the forcing file's contents in place of its name."""
+        return self._values | {"forcing.file": self._forcing_file}
 
     def warnings(self) -> list[str]:
         """A line for each thing that is allowed but probably not meant.
@@ -92,10 +129,10 @@ class Case(Settings):
         return warnings_of(self)
 
     def __eq__(self, other: object) -> bool:
-        return self._values == other._values if isinstance(other, Case) else NotImplemented
+        return self._meaning() == other._meaning() if isinstance(other, Case) else NotImplemented
 
     def __hash__(self) -> int:
-        return hash(tuple(self._values.values()))
+        return hash(tuple(v for name, v in self._values.items() if name != "forcing.file"))
 
     def __repr__(self) -> str:
         given = {name: value for name, value in self._values.items() if name in self._given}
@@ -108,9 +145,11 @@ class Case(Settings):
         raise AttributeError(IMMUTABLE)
 
     @classmethod
-    def _read(cls, text: str, source: str, header: str = "") -> Case:
+    def _read(
+        cls, text: str, source: str, header: str = "", forcing: Path | ForcingFile = _HERE
+    ) -> Case:
         namelist = reader.read(text, source)
-        return cls._build(namelist.words, namelist.places, header, marked=namelist.derived)
+        return cls._build(namelist.words, namelist.places, header, forcing, marked=namelist.derived)
 
     @classmethod
     def _build(
@@ -118,18 +157,31 @@ class Case(Settings):
         given: Mapping[str, Any],
         places: dict[str, Place],
         header: str,
+        forcing: Path | ForcingFile,
         marked: set[str] | None = None,
         changed: frozenset[str] = frozenset(),
     ) -> Case:
+        """`forcing` is the folder that `forcing.file` is relative to, or that file's contents."""
         case = object.__new__(cls)
         try:
             groups, values, derived = _resolve(given, marked or set())
             vars(case).update(groups, _values=values, _given=frozenset(given) - derived)
             vars(case).update(_places=places, _header=header)
+            vars(case).update(_forcing_file=_forcing_of(values["forcing.file"], forcing))
             checks.check(case)
         except Problem as problem:
             raise problem.at(_blame(problem, places, changed)) from None
         return case
+
+
+def _forcing_of(name: str | None, known: Path | ForcingFile) -> ForcingFile | None:
+    if name is None:
+        return None
+    try:
+        return ForcingFile.read(known / name) if isinstance(known, Path) else known
+    except CaseError as error:
+        cause, _, remedy = str(error).removesuffix(".").rpartition(". ")
+        raise Problem(cause, remedy, "forcing.file") from None
 
 
 def _resolve(
@@ -160,7 +212,9 @@ def _resolve(
 
 
 def _close(a: object, b: object) -> bool:
-    return isinstance(a, float) and isinstance(b, float) and math.isclose(a, b, rel_tol=1e-14)
+    if isinstance(a, float) and isinstance(b, float):
+        return math.isclose(a, b, rel_tol=1e-14)
+    return a is not None and a == b
 
 
 def _settings(changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from galiles._case import geometry
+from galiles._case import variables as described
+from galiles._case.declarations import ANY, Condition, Prognostic, Variable
+from galiles._case.processes import PROCESSES
 from galiles._case.settings import Settings
 
 TRACER = "tracerN"
-"""In a name or a long name, stands for each of tracer1, tracer2, ..."""
+"""In a name or a long name, stands for each tracer: by default tracer1, tracer2, ..."""
+TRACER_UNIT = "X"
 
 
-@dataclass(frozen=True)
-class Condition:
-    """What a case must have for a variable to exist, in words and as a test."""
-
-    text: str
-    holds: Callable[[Settings], bool]
-
-
-ANY = Condition("", lambda case: True)
 HEAT = Condition("`thermo` dry or moist", lambda case: case.physics.thermo != "none")
 MOIST = Condition("`thermo` moist", lambda case: case.physics.thermo == "moist")
 TRACERS = Condition("tracers", lambda case: case.physics.tracers > 0)
@@ -37,65 +33,68 @@ HEAT_BUDGET = Condition(
 )
 
 
-@dataclass(frozen=True)
-class Variable:
-    """One output variable. Units are in the UDUNITS form that CF asks for."""
-
-    name: str
-    unit: str
-    long_name: str
-    needs: Condition = ANY
-    standard_name: str | None = None
-    levels: str = "z"  # the vertical coordinate, if the variable has one
-    always: bool = False  # written whatever `output.variables` says
-
-    def attributes(self) -> dict[str, str]:
-        """The netCDF attributes."""
-        attributes = {"units": self.unit, "long_name": self.long_name}
-        if self.standard_name:
-            attributes["standard_name"] = self.standard_name
-        if "K" in self.unit:
-            kind = "on_scale" if self.unit == "K" else "difference"
-            attributes["units_metadata"] = f"temperature: {kind}"
-        return attributes
-
-
 def applying(variables: Iterable[Variable], case: Settings) -> list[Variable]:
     """Those of `variables` that `case` has, with one entry for each tracer."""
-    tracers = [name for name in geometry.field_names(case) if name.startswith("tracer")]
-    return [
-        replace(v, name=v.name.replace(TRACER, own), long_name=v.long_name.replace(TRACER, own))
-        for v in variables
-        if v.needs.holds(case)
-        for own in (tracers if TRACER in v.name else [TRACER])
-    ]
+    tracers = [variable for variable in described.prognostic(case) if variable.is_tracer]
+    found = []
+    for variable in (variable for variable in variables if variable.needs.holds(case)):
+        found += [_of(t, variable) for t in tracers] if TRACER in variable.name else [variable]
+    return found
+
+
+def _of(tracer: Prognostic, pattern: Variable) -> Variable:
+    def power(found: re.Match[str]) -> str:
+        simple = not found[1] and (tracer.unit.isalpha() or pattern.unit == TRACER_UNIT)
+        return "" if tracer.unit == "1" else tracer.unit if simple else f"({tracer.unit}){found[1]}"
+
+    return replace(
+        pattern,
+        name=pattern.name.replace(TRACER, tracer.name),
+        long_name=pattern.long_name.replace(TRACER, tracer.name),
+        unit=re.sub(rf"{TRACER_UNIT}(\d*)", power, pattern.unit).strip() or "1",
+    )
 
 
 def times(*units: str) -> str:
     """The product of units: `times("m s-1", "m s-1", "m")` is "m3 s-2"."""
-    powers = dict.fromkeys(("K", "kg", "m", "s"), 0)
+    powers = dict.fromkeys((TRACER_UNIT, "K", "kg", "m", "s"), 0)
     for factor in " ".join(units).split():
         base = factor.rstrip("-0123456789")
+        if base and base not in powers:  # a tracer's own unit
+            return " ".join(f"({unit})" for unit in units)
         if base:
             powers[base] += int(factor[len(base) :] or 1)
     return " ".join(b if p == 1 else f"{b}{p}" for b, p in powers.items() if p) or "1"
 
 
+def _field(variable: Prognostic, needs: Condition = ANY) -> Variable:
+    levels = "z_face" if variable.points == "z_face" else "z"
+    return Variable(
+        variable.name, variable.unit, variable.long_name, needs, variable.standard_name, levels
+    )
+
+
 V = Variable
 
+_OF_PROCESSES = [(variable, process.on) for process in PROCESSES for variable in process.variables]
 FIELDS = (
-    V("u", "m s-1", "wind along x", ANY, "x_wind"),
-    V("v", "m s-1", "wind along y", ANY, "y_wind"),
-    V("w", "m s-1", "vertical wind", ANY, "upward_air_velocity", levels="z_face"),
-    V("thl", "K", "liquid water potential temperature", HEAT),
-    V("qt", "kg kg-1", "total water specific humidity", MOIST, "mass_fraction_of_water_in_air"),
+    *map(_field, (described.U, described.V, described.W)),
+    _field(described.THL, HEAT),
+    _field(described.QT, MOIST),
     V("ql", "kg kg-1", "cloud liquid water", MOIST, "mass_fraction_of_cloud_liquid_water_in_air"),
-    V("e", "m2 s-2", "subgrid kinetic energy", ENERGY),
-    V(TRACER, "1", f"passive {TRACER}", TRACERS),
+    _field(described.ENERGY, ENERGY),
+    *(_field(variable, on) for variable, on in _OF_PROCESSES),
+    _field(described.tracer(TRACER, TRACER_UNIT), TRACERS),
 )
+WEATHER = (
+    V("temperature", "K", "air temperature", HEAT, "air_temperature"),
+    V("relative_humidity", "1", "relative humidity over water", MOIST, "relative_humidity"),
+)
+"""These follow from the fields, and are written as profiles and at the towers."""
 _FIELD = {variable.name: variable for variable in FIELDS}
 _THV = V("thv", "K", "virtual potential temperature", HEAT)
-_SCALARS = (_FIELD["thl"], _FIELD["qt"], _FIELD[TRACER])
+_BUDGETED = ("thl", "qt", *(v.name for v, _ in _OF_PROCESSES if v.has_budget), TRACER)
+_SCALARS = tuple(_FIELD[name] for name in _BUDGETED)
 CARRIED = (_FIELD["u"], _FIELD["v"], *_SCALARS)
 """The fields that have a mean budget."""
 SPECTRA = (_FIELD["u"], _FIELD["v"], _FIELD["w"], *_SCALARS)
@@ -110,6 +109,8 @@ FRAME = (
 LWP = V(
     "lwp", "kg m-2", "liquid water path", MOIST, "atmosphere_mass_content_of_cloud_liquid_water"
 )
+MAPS = (LWP, *(variable for process in PROCESSES for variable in process.maps))
+"""What slices.nc holds of each column."""
 
 SERIES = (
     STEP,
@@ -124,14 +125,17 @@ SERIES = (
     V("vtke_mass", "kg s-2", "vertical integral of density times resolved TKE"),
     V("zi", "m", "boundary-layer height", HEAT, "atmosphere_boundary_layer_thickness"),
     V("inversion_height", "m", "height of the steepest rise of mean thl", HEAT),
+    V("obukhov_length", "m", "Obukhov length of the mean surface fluxes", HEAT),
+    V("wstar", "m s-1", "convective velocity scale, 0 unless the surface heats the air", HEAT),
     V("thl_flux", "K m s-1", "surface flux of thl", HEAT),
     V("thv_flux", "K m s-1", "surface flux of thv", HEAT),
     V("qt_flux", "m s-1", "surface flux of qt", MOIST),
-    V(f"{TRACER}_flux", "m s-1", f"surface flux of {TRACER}", TRACERS),
+    V(f"{TRACER}_flux", f"{TRACER_UNIT} m s-1", f"surface flux of {TRACER}", TRACERS),
     LWP,
     V("cloud_cover", "1", "share of the columns that hold cloud", MOIST, "cloud_area_fraction"),
     V("cloud_base", "m", "height of the lowest cloud", MOIST),
     V("cloud_top", "m", "height of the highest cloud", MOIST),
+    *(variable for process in PROCESSES for variable in process.series),
 )
 
 FLUX_PARTS = ("_resolved", "_sgs")
@@ -171,7 +175,8 @@ PROFILES = (
     V("vg", "m s-1", "geostrophic wind along y", ROTATION, None, "z_face", True),
     *(field for field in FIELDS if field.name != "w"),
     _THV,
-    V("pressure", "Pa", "hydrostatic pressure", MOIST, "air_pressure"),
+    V("pressure", "Pa", "hydrostatic pressure", HEAT, "air_pressure"),
+    *WEATHER,
     V("nu_t", "m2 s-1", "eddy viscosity", ANY, "atmosphere_momentum_diffusivity"),
     V("sgs_coefficient", "1", "dynamic coefficient of the closure", DYNAMIC),
     V("uu", "m2 s-2", "resolved variance of u"),
@@ -199,6 +204,7 @@ PROFILES = (
     *_conditional("cloud", "cloud"),
     V("core_fraction", "1", "share of the plane in cloud core", MOIST),
     *_conditional("core", "cloud core"),
+    *(variable for process in PROCESSES for variable in process.profiles),
     *TKE_TERMS,
     V("tke_storage", "m2 s-3", "rate of change of resolved TKE", BUDGET),
     V("tke_residual", "m2 s-3", "storage of resolved TKE less the sum of its terms", BUDGET),

@@ -9,6 +9,7 @@ import numpy as np
 
 from galiles._case.geometry import faces, field_names, table
 from galiles._case.schema import KEYS, STEERABLE
+from galiles._case.variables import prognostic
 from galiles._errors import CaseError
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _NEW_RUN = "Leave it as it is, or start a new run."
 
 def changed_keys(old: Case, new: Case) -> list[str]:
     """The keys whose values differ, those that were given before those that follow from them."""
-    before, after = old.to_dict(), new.to_dict()
+    before, after = old._meaning(), new._meaning()
     changed = [key for key in after if after[key] != before[key]]
     return sorted(changed, key=lambda key: key not in old._given | new._given)
 
@@ -65,7 +66,9 @@ def check_restart(old: Case, new: Case, time: float) -> None:
             continue
         if key == "physics.tracers":
             cause = "a restart can add tracers, but not remove them"
-        elif key.startswith("initial."):
+        elif key in ("tracers.names", "tracers.units"):
+            cause = "the run's tracers keep their names and units, and new ones come after them"
+        elif key.startswith(("initial.", "tracers.")):
             cause = "a restart continues from the checkpoint, so it would have no effect"
         elif key in _DOMAIN:
             cause = "a restart can change the number of cells, but not the size of the domain"
@@ -88,14 +91,19 @@ def _starting_keys(old: Case, new: Case) -> set[str]:
     added = set(field_names(new)) - set(field_names(old))
     keys = {f"initial.{name}" for name in added} & KEYS.keys()
     if new.physics.tracers > old.physics.tracers:
-        keys |= {"physics.tracers", "initial.tracer"}
+        keys |= {"physics.tracers", "initial.tracer", "tracers.z", "tracers.initial"}
+        before, after = (
+            [(v.name, v.unit) for v in prognostic(c) if v.is_tracer] for c in (old, new)
+        )
+        if before == after[: len(before)]:
+            keys |= {"tracers.names", "tracers.units"}
     if not keys:
         return keys
     z = [0.0, *(old.initial.z or ()), *(new.initial.z or ())]
     moved: set[str] = set()
     for name in (n for n, key in KEYS.items() if n.startswith("initial.") and key.along):
-        before, after = (table(case.initial.z, case._values[name], z) for case in (old, new))
-        (keys if np.allclose(before, after, rtol=1e-6, atol=1e-12) else moved).add(name)
+        was, now = (table(case.initial.z, case._values[name], z) for case in (old, new))
+        (keys if np.allclose(was, now, rtol=1e-6, atol=1e-12) else moved).add(name)
     return keys | {"initial.z"} if moved <= keys else keys
 
 

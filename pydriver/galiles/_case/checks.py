@@ -8,7 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from galiles._case import choice, geometry
+from galiles._case.forcing import geostrophic_wind
+from galiles._case.forcing_file import QUANTITIES
 from galiles._case.problems import MAX_VALUES, MIN_INTERVAL, Problem
+from galiles._case.processes import PROCESSES
 from galiles._case.schema import ALTERNATIVES, EARTH_ROTATION, KEYS
 from galiles._case.settings import Settings
 
@@ -20,18 +23,31 @@ _RK3_LIMITS = {
     "central4": 1.48,
     "central6": 1.39,
     "upwind5": 1.43,
+    "weno5": 1.43,
 }
 _AB2_LIMIT = 0.5
 # Of the differences and means over 1, 3 and 5 cells.
 _WIDE_WEIGHTS = {"central4": (9 / 8, -1 / 8), "central6": (150 / 128, -25 / 128, 3 / 128)}
-_ADIABATIC_LAPSE_RATE = 9.81 / 1005.0  # K/m
+_GRAVITY = 9.81  # m/s2
 
 
 def check(case: Settings) -> None:
     """Raise the first `Problem` of a case whose keys are each valid alone."""
     for condition in (
-        *(_tables, _vertical_keys, _faces, _metric, _step, _fluid, _wall_law, _surface_scalars),
+        *(
+            _tables,
+            _tracers,
+            _sources,
+            _vertical_keys,
+            _faces,
+            _metric,
+            _step,
+            _fluid,
+            _wall_law,
+            _surface_scalars,
+        ),
         *(_top, _rotation, _start, _positions, _intervals, choice.check),
+        *(process.check for process in PROCESSES),
     ):
         condition(case)
 
@@ -42,7 +58,7 @@ def _tables(case: Settings) -> None:
     if sum(lengths.values()) + len(KEYS) > MAX_VALUES:
         cause = f"the case exceeds the limit of {MAX_VALUES} values"
         raise Problem(cause, "Thin its tables", max(lengths, key=lengths.__getitem__))
-    for name in ("grid.z_faces", "surface.time", "forcing.z", "forcing.time", "initial.z"):
+    for name in (name for name in KEYS if name.endswith((".z", ".time", ".z_faces"))):
         for low, high in pairwise(values[name] or ()):
             if high <= low:
                 cause = f"the values must increase, but {high:g} follows {low:g}"
@@ -56,13 +72,50 @@ def _tables(case: Settings) -> None:
             if length > lengths.get(axis, 1):
                 remedy += " (a decimal comma splits a number in two)"
             raise Problem(f"it has {length} values, but {axis} {entries}", remedy, name, axis)
-    tracers = case.physics.tracers
+
+
+def _tracers(case: Settings) -> None:
+    tracers, values = case.physics.tracers, case.to_dict()
+    lengths = {name: len(v) for name, v in values.items() if isinstance(v, tuple)}
+    for name, allowed in (("tracers.names", [tracers]), ("tracers.units", [1, tracers])):
+        if lengths.get(name, tracers) not in allowed or tracers > 99:
+            cause = f"it has {lengths[name]} values, but physics.tracers is {tracers}"
+            raise Problem(cause, "Give one for each tracer, of which there can be 99", name)
+    for name, axis in (("tracers.initial", "tracers.z"), ("tracers.flux", "tracers.time")):
+        entries = lengths.get(axis, 1)
+        if lengths.get(name, entries) not in (entries, entries * tracers):
+            raise Problem(
+                f"it has {lengths[name]} values, for {tracers} tracers and {entries} of {axis}",
+                f"Give {entries} for all tracers, or {entries} for each of them in turn",
+                *(name, axis),
+            )
     if lengths.get("surface.tracer_flux", tracers) != tracers:
         raise Problem(
             f"it has {lengths['surface.tracer_flux']} values, but physics.tracers is {tracers}",
             "Give one value, or one for each tracer",
             "surface.tracer_flux",
         )
+
+
+def _sources(case: Settings) -> None:
+    """Each quantity has one source. A key at its default counts as not given."""
+    values = case.to_dict()
+
+    def given(name: str) -> bool:
+        return bool(values[name] != KEYS[name].default)
+
+    for old, new in (
+        ("surface.thl_flux", "surface.sensible_flux"),
+        ("surface.qt_flux", "surface.latent_flux"),
+        ("initial.tracer", "tracers.initial"),
+        ("surface.tracer_flux", "tracers.flux"),
+    ):
+        if given(old) and given(new):
+            raise Problem(f"{old} is given too", "Keep one of the two", new, old)
+    for name in case._forcing_file.tables if case._forcing_file else ():
+        if given(QUANTITIES[name]):
+            cause = f"forcing.file has {name} too"
+            raise Problem(cause, "Remove it from the namelist or from the file", QUANTITIES[name])
 
 
 def _vertical_keys(case: Settings) -> None:
@@ -153,12 +206,16 @@ def _fluid(case: Settings) -> None:
         cause = "physics.viscosity is given too"
         raise Problem(cause, "Keep one of the two", "physics.dynamic_viscosity")
     if physics.equations == "anelastic" or physics.thermo == "moist":
-        lid, ceiling = geometry.faces(case)[-1], 0.9 * physics.theta0 / _ADIABATIC_LAPSE_RATE
+        lid, theta = geometry.faces(case)[-1], physics.theta0
+        if physics.reference == "sounding":
+            thl = geometry.table(case.initial.z, case.initial.thl, geometry.centres(case))
+            theta = lid / float(np.sum(np.diff(geometry.faces(case)) / thl))
+        ceiling = 0.9 * theta * physics.heat_capacity / _GRAVITY
         if lid > ceiling:
             raise Problem(
-                f"the lid at {lid:g} m is too high: an atmosphere at theta0 = {physics.theta0:g} K "
+                f"the lid at {lid:g} m is too high: an atmosphere at {theta:.4g} K "
                 f"has next to no air above {ceiling:.0f} m",
-                "Lower the lid",
+                "Lower the lid, or give a stable initial.thl with physics.reference = 'sounding'",
                 height_key(case),
             )
     viscous = physics.viscosity or physics.dynamic_viscosity
@@ -202,6 +259,10 @@ def _wall_law(case: Settings) -> None:
     if rescaled and surface.bulk_height is not None and surface.bulk_height <= surface.z0:
         cause = f"{surface.bulk_height:g} m is not above surface.z0 = {surface.z0:g} m"
         raise Problem(cause, "Raise it, or lower z0", "surface.bulk_height")
+    lowest = min(geometry.centres(case)[surface.level - 1], surface.bulk_height or math.inf)
+    if rescaled and surface.scalars == "bulk" and surface.z0h >= lowest:
+        cause = f"{surface.z0h:g} m is not below the {lowest:g} m at which the bulk law is taken"
+        raise Problem(cause, "Lower it", "surface.z0h")
     if surface.ustar is not None and surface.momentum != "log_law":
         raise Problem(
             f"a prescribed stress goes with log_law, but surface.momentum is {surface.momentum}",
@@ -261,7 +322,7 @@ def _start(case: Settings) -> None:
             "Give initial.ustar or forcing.body_force_x",
             "initial.wind",
         )
-    geostrophic = np.any(forcing.ug) or np.any(forcing.vg)
+    geostrophic = np.any(geostrophic_wind(case, geometry.centres(case), 0.0))
     if initial.wind == "precursor" and not (forcing.coriolis and geostrophic):
         raise Problem(
             "the precursor is an Ekman layer, which needs rotation and a geostrophic wind",

@@ -71,6 +71,12 @@ def coordinates(case: Settings, name: str) -> tuple[Array, Array, Array]:
     return z, y * (grid.ly / grid.ny), x * (grid.lx / grid.nx)
 
 
+def first_ustar(case: Settings) -> float | None:
+    """The prescribed friction velocity at the start, if there is one."""
+    surface = case.surface
+    return None if surface.ustar is None else float(table(surface.time, surface.ustar, 0.0))
+
+
 def surface_viscosity(case: Settings) -> float:
     """The kinematic molecular viscosity at the ground, in m2/s."""
     physics = case.physics

@@ -49,6 +49,7 @@ class Key:
     hint: str = ""  # the usual reason for a value out of range
     along: str = ""  # of a table: the key of its group that holds its heights or times
     unset: str = ""  # what a default of None means, if more than nothing
+    text: bool = False  # free text, such as a path, rather than a name
     # Read from the annotation:
     name: str = ""
     kind: type = float
@@ -104,7 +105,7 @@ class Key:
             if option not in self.options:
                 raise Problem(f"{quoted(item)} is no option", choose_from(option, self.options))
             return option
-        parsed = _CONVERTERS[self.kind](item)
+        parsed: Any = (values.text if self.text else _CONVERTERS[self.kind])(item)
         if self.kind in (int, float) and not (
             self.above < parsed and self.least <= parsed <= self.most
         ):

@@ -67,6 +67,9 @@ def read(text: str, source: str) -> Namelist:
 
 def split_setting(name: str, text: str) -> list[str]:
     """The words of a value typed after `--set name=`."""
+    if KEYS[name].text and not re.match(r"\s*[\[(]?['\"]", text):  # blanks and slashes are its own
+        parts = text.split(",") if KEYS[name].shape == "list" else [text]
+        return parts if text.strip() else []
     text = plain(text).replace("\n", " ").strip()
     if text[:1] + text[-1:] in ("[]", "()"):
         text = text[1:-1]

@@ -6,11 +6,13 @@ from typing import Any, Literal
 
 from galiles._case.keys import REQUIRED, Follows, Group, Key, Names, Reals, Table, key, keys_of
 from galiles._case.problems import MAX_LIST
+from galiles._case.processes import PROCESSES
 
 EARTH_ROTATION = 7.2921e-5  # 1/s
 
 _LENGTH: dict[str, Any] = {"least": 1e-12, "most": 1e12}
 _THETA: dict[str, Any] = {"least": 150, "most": 2000, "hint": "for Celsius, add 273.15"}
+_ENERGY_FLUX: dict[str, Any] = {"least": -1e4, "most": 1e4}
 _GRAMS = "for g/kg, divide by 1000"
 
 
@@ -28,6 +30,10 @@ def _default_sample_interval(values: Mapping[str, Any]) -> float:
     profile: float = values["output.profile_interval"]
     divides = 0 < series <= profile and abs(math.remainder(profile, series)) < 1e-9 * series
     return series if divides else profile
+
+
+def _default_tracers(values: Mapping[str, Any]) -> int:
+    return len(values["tracers.names"] or ())
 
 
 def _same_as(name: str) -> Follows:
@@ -93,8 +99,11 @@ class Time(Group):
 class Numerics(Group):
     """The discretisation."""
 
-    scheme: Literal["spectral", "central2", "central4", "central6", "upwind5"] = key(
+    scheme: Literal["spectral", "central2", "central4", "central6", "upwind5", "weno5"] = key(
         "spectral", "", "advection scheme"
+    )
+    scalar_scheme: Literal["same", "weno5", "monotone"] = key(
+        "same", "", "advection of the scalars; the last two keep water positive"
     )
     dealias: Literal["three_halves", "truncation", "smoothing", "none"] = key(
         "three_halves", "", "treatment of products in the spectral scheme"
@@ -107,7 +116,10 @@ class Physics(Group):
     """The equations and the fluid."""
 
     equations: Literal["incompressible", "anelastic"] = key(
-        "incompressible", "", "constant density, or that of an atmosphere at theta0"
+        "incompressible", "", "constant density, or that of the reference atmosphere"
+    )
+    reference: Literal["constant", "sounding"] = key(
+        "constant", "", "the reference atmosphere: theta0 at all heights, or the initial profiles"
     )
     thermo: Literal["none", "dry", "moist"] = key(
         "none", "", "dry carries thl, moist carries thl and qt"
@@ -119,13 +131,30 @@ class Physics(Group):
     surface_pressure: float = key(
         1e5, "Pa", "pressure at the ground", least=1e4, most=1e6, hint="for hPa, multiply by 100"
     )
+    heat_capacity: float = key(
+        1005.0, "J/kg/K", "specific heat of air at constant pressure", least=900, most=1200
+    )
+    latent_heat: float = key(
+        2.5e6,
+        "J/kg",
+        "latent heat of condensation",
+        least=2e6,
+        most=3e6,
+        hint="for kJ/kg, multiply by 1000",
+    )
     viscosity: float = key(0.0, "m2/s", "kinematic molecular viscosity", least=0)
     dynamic_viscosity: float | None = key(
         None, "kg/m/s", "dynamic molecular viscosity, in place of viscosity", least=0
     )
     prandtl: float = key(0.7, "", "molecular Prandtl number, for thl", above=0)
     schmidt: float = key(1.0, "", "molecular Schmidt number, for qt and tracers", above=0)
-    tracers: int = key(0, "", "number of passive tracers", least=0, most=99)
+    tracers: int = key(
+        Follows("tracers.names", "as many as tracers.names, or 0", _default_tracers),
+        "",
+        "number of passive tracers",
+        least=0,
+        most=99,
+    )
 
 
 class Sgs(Group):
@@ -136,6 +165,7 @@ class Sgs(Group):
     )
     cs: float = key(0.17, "", "Smagorinsky constant", least=0, most=2)
     prandtl: float = key(1 / 3, "", "turbulent Prandtl number", above=0)
+    mix_scalars: bool = key(True, "", "the closure mixes the scalars, and not only the wind")
     wall_exponent: float = key(2.0, "", "exponent of the wall damping", above=0, most=20)
     update_every: int = key(
         5, "", "steps between updates of a dynamic or lagrangian coefficient", least=1, most=10**6
@@ -177,6 +207,12 @@ class Surface(Group):
         most=0.01,
         hint="for W/m2, divide by about 3e6",
     )
+    sensible_flux: Table | None = key(
+        None, "W/m2", "upward heat flux, in place of thl_flux", along="time", **_ENERGY_FLUX
+    )
+    latent_flux: Table | None = key(
+        None, "W/m2", "upward latent heat flux, in place of qt_flux", along="time", **_ENERGY_FLUX
+    )
     tracer_flux: Table = key(0.0, "m/s", "upward tracer flux: one value, or one for each tracer")
     temperature: Table | None = key(
         None, "K", "absolute temperature of the surface", along="time", **_THETA | {"most": 400}
@@ -189,7 +225,9 @@ class Surface(Group):
         most=0.1,
         hint="for K/h, divide by 3600",
     )
-    ustar: float | None = key(None, "m/s", "with log_law: prescribed friction velocity", least=0)
+    ustar: Table | None = key(
+        None, "m/s", "with log_law: prescribed friction velocity", along="time", least=0
+    )
     cm: float | None = key(None, "", "bulk coefficient of momentum", least=0, most=1)
     ch: float | None = key(None, "", "bulk coefficient of heat", least=0, most=1)
     cq: float | None = key(None, "", "bulk coefficient of water", least=0, most=1)
@@ -200,6 +238,10 @@ class Surface(Group):
         above=0,
         unset="that of level",
     )
+    gust: float = key(
+        0.0, "", "the laws add this times w* to the wind; about 1.2 is usual", least=0, most=5
+    )
+    gust_depth: float = key(1000.0, "m", "depth of the convection that gives that w*", above=0)
     beta_m: float = key(4.8, "", "stable similarity: phi_m = 1 + beta_m z/L", above=0, most=100)
     beta_h: float = key(7.8, "", "stable similarity: phi_h = 1 + beta_h z/L", above=0, most=100)
 
@@ -229,10 +271,16 @@ class Forcing(Group):
     )
     body_force_x: float = key(0.0, "m/s2", "uniform acceleration in x")
     body_force_y: float = key(0.0, "m/s2", "uniform acceleration in y")
+    file: str | None = key(
+        None, "", "netCDF file of tables in time and height, relative to the namelist", text=True
+    )
     z: Reals = key(None, "m", "heights of this group's tables", least=0)
     ug: Table = key(0.0, "m/s", "geostrophic wind in x", along="z")
     vg: Table = key(0.0, "m/s", "geostrophic wind in y", along="z")
     subsidence: Table = key(0.0, "m/s", "large-scale vertical wind, negative downward", along="z")
+    subside: Literal["mean", "local"] = key(
+        "mean", "", "subsidence carries the plane means, or each column's own values"
+    )
     subside_wind: bool = key(False, "", "subsidence acts on the wind as well as on scalars")
     thl_tendency: Table = key(
         0.0, "K/s", "heating", along="z", least=-1, most=1, hint="for K/day, divide by 86400"
@@ -246,9 +294,45 @@ class Forcing(Group):
         most=1e-3,
         hint="for g/kg/day, divide by 8.64e7",
     )
+    u_tendency: Table = key(0.0, "m/s2", "acceleration in x", along="z")
+    v_tendency: Table = key(0.0, "m/s2", "acceleration in y", along="z")
     time: Reals = key(None, "s", "times of ug_change and vg_change")
     ug_change: Table = key(0.0, "m/s", "added to ug at all heights", along="time")
     vg_change: Table = key(0.0, "m/s", "added to vg at all heights", along="time")
+
+
+class Nudging(Group):
+    """Plane means are drawn to these targets. A table holds one value, or one for each of z."""
+
+    z: Reals = key(None, "m", "heights of this group's tables", least=0)
+    u: Table | None = key(None, "m/s", "target of the wind in x", along="z", unset="not nudged")
+    v: Table | None = key(None, "m/s", "target of the wind in y", along="z", unset="not nudged")
+    thl: Table | None = key(None, "K", "target of thl", along="z", unset="not nudged", **_THETA)
+    qt: Table | None = key(
+        None, "kg/kg", "target of qt", along="z", unset="not nudged", least=0, most=0.1, hint=_GRAMS
+    )
+    rate: Table = key(
+        0.0,
+        "1/s",
+        "inverse of the time scale of the nudging",
+        along="z",
+        least=0,
+        most=10,
+        hint="for a time scale, give its inverse",
+    )
+
+
+class Tracers(Group):
+    """Each tracer's own settings. A table serves all tracers, or they have one each in turn."""
+
+    names: Names = key(None, "", "their names", unset="tracer1, tracer2, ...")
+    units: Names = key(None, "", "their units, such as 'ppm'", unset="1", text=True)
+    z: Reals = key(None, "m", "heights of initial", least=0)
+    initial: Table | None = key(None, "", "initial profiles over z", unset="initial.tracer")
+    time: Reals = key(None, "s", "times of flux")
+    flux: Table | None = key(
+        None, "m/s", "upward surface fluxes over time", unset="surface.tracer_flux"
+    )
 
 
 class Initial(Group):
@@ -353,17 +437,16 @@ class Output(Group):
 class Parallel(Group):
     """The layout of the ranks."""
 
+    ranks_x: int | None = key(
+        None, "", "ranks along x; not for spectral", least=1, most=2**20, unset="the fastest"
+    )
     ranks_y: int | None = key(None, "", "ranks along y", least=1, most=2**20, unset="the fastest")
     ranks_z: int | None = key(None, "", "ranks along z", least=1, most=2**20, unset="the fastest")
 
 
-GROUPS: dict[str, type[Group]] = {
-    group.__name__.lower(): group
-    for group in (
-        *(Grid, Time, Numerics, Physics, Sgs, Surface),
-        *(Top, Forcing, Initial, Frame, Output, Parallel),
-    )
-}
+_IN_ORDER: list[type[Group]] = [Grid, Time, Numerics, Physics, Sgs, Surface, Top, Forcing, Nudging]
+_IN_ORDER += [*(process.keys for process in PROCESSES), Initial, Tracers, Frame, Output, Parallel]
+GROUPS = {group.__name__.lower(): group for group in _IN_ORDER}
 KEYS: dict[str, Key] = {k.name: k for group in GROUPS.values() for k in keys_of(group).values()}
 
 # Ways to say one thing. Changing a case to one way drops the keys of the others.
@@ -375,15 +458,20 @@ ALTERNATIVES = (
     ),
     (("physics.viscosity",), ("physics.dynamic_viscosity",)),
     (("forcing.coriolis",), ("forcing.latitude",)),
+    (("surface.thl_flux",), ("surface.sensible_flux",)),
+    (("surface.qt_flux",), ("surface.latent_flux",)),
+    (("initial.tracer",), ("tracers.initial", "tracers.z")),
+    (("surface.tracer_flux",), ("tracers.flux", "tracers.time")),
 )
 
 # The keys that may change in mid-run.
 STEERABLE = frozenset(
     name
     for name in KEYS
-    if name.partition(".")[0] in ("time", "output", "frame", "forcing", "top", "surface")
+    if name.partition(".")[0] in ("time", "output", "frame", "forcing", "nudging", "top", "surface")
 ) | {
     *("sgs.cs", "sgs.prandtl", "sgs.wall_exponent", "sgs.update_every"),
     *("physics.viscosity", "physics.dynamic_viscosity", "physics.prandtl", "physics.schmidt"),
-    "physics.saturation",
+    *("physics.saturation", "sgs.mix_scalars", "tracers.time", "tracers.flux"),
+    *(name for process in PROCESSES for name in process.steerable),
 }

@@ -1,8 +1,9 @@
 """The values of a case, as the code that checks or uses them sees them."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from galiles._case import schema
+from galiles._case.forcing_file import ForcingFile
 
 
 class Settings:
@@ -16,13 +17,20 @@ class Settings:
     surface: schema.Surface
     top: schema.Top
     forcing: schema.Forcing
+    nudging: schema.Nudging
     initial: schema.Initial
+    tracers: schema.Tracers
     frame: schema.Frame
     output: schema.Output
     parallel: schema.Parallel
 
     _values: dict[str, Any]  # every key, by "group.key"
     _given: frozenset[str]  # the keys that do not take their default
+    _forcing_file: ForcingFile | None  # what `forcing.file` held when it was read
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, group_of_a_process: str) -> Any: ...
 
     def to_dict(self) -> dict[str, Any]:
         """Every value as used, by "group.key"."""

@@ -3,12 +3,14 @@
 import datetime
 import math
 import numbers
+import os
 import re
 
 import numpy as np
 
 from galiles._case.arguments import duration
 from galiles._case.problems import Problem, quoted
+from galiles._case.text import plain as as_typed
 
 # An exponent of three digits loses its letter in Fortran's E format: 1.0-100.
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d{3}))?", re.ASCII)
@@ -100,12 +102,24 @@ def word(value: object) -> str:
     )
 
 
+def text(value: object) -> str:
+    """Text that a namelist can hold between quotes, and give back as it is."""
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    if not isinstance(value, str) or not value.strip() or len(value) > 4096:
+        raise Problem(f"{quoted(value)} is no text", "Give it in quotes")
+    if not value.isprintable() or as_typed(value) != value or {"'", '"'} <= set(value):
+        remedy = "Leave out control characters, typographic marks, and one kind of quote"
+        raise Problem(f"a namelist cannot hold {quoted(value)}", remedy)
+    return value.strip()
+
+
 def spelled(value: object) -> str:
     """A value as it is written in a namelist. It reads back exactly."""
     if isinstance(value, bool):
         return ".true." if value else ".false."
     if isinstance(value, str):
-        return f"'{value}'"
+        return f'"{value}"' if "'" in value else f"'{value}'"
     if isinstance(value, tuple):
         return ", ".join(map(spelled, value))
     return repr(value)

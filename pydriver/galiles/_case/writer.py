@@ -71,9 +71,10 @@ def _group(name: str, lines: Callable[[str, Key], list[str]]) -> str:
     return "\n".join([f"&{name}", *body, "/\n"])
 
 
-def _assignment(short: str, value: object) -> list[str]:
+def _assignment(short: str, value: Any) -> list[str]:
     text = f"{short} = {spelled(value)}"
-    if len(text) + 2 <= _WIDTH:
+    is_text = isinstance(value[0] if isinstance(value, tuple) else value, str)
+    if len(text) + 2 <= _WIDTH or (is_text and " " in "".join(value)):  # a quote cannot be broken
         return [f"  {text}"]
     return textwrap.wrap(
         text,

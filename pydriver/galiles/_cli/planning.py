@@ -7,6 +7,7 @@ import shutil
 from argparse import Namespace
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
@@ -57,15 +58,22 @@ def cases(_args: Namespace) -> None:
 
 
 def new(args: Namespace) -> None:
-    text = load_case(args).commented()
-    if args.file.is_dir():
-        raise CaseError(f"{args.file} is a folder. Name the file to write, such as mine.nml.")
-    if args.file.is_file() and not args.force:
-        raise CaseError(f"{args.file} exists. Choose another name, or replace it with --force.")
-    args.file.parent.mkdir(parents=True, exist_ok=True)
-    args.file.write_text(text, encoding="utf-8")
-    if args.file.is_file():
-        print(f"wrote {printable(str(args.file))}")
+    write_new(load_case(args), args.file, args.force)
+
+
+def write_new(case: Case, path: Path, force: bool) -> None:
+    """Write a namelist to edit, and the forcing file that goes with it."""
+    if path.is_dir():
+        raise CaseError(f"{path} is a folder. Name the file to write, such as mine.nml.")
+    files = case._files(path, commented=True)
+    for file in files:
+        if file.is_file() and not force:
+            raise CaseError(f"{file} exists. Choose another name, or replace it with --force.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for file, data in files.items():
+        file.write_bytes(data)
+        if file.is_file():
+            print(f"wrote {printable(str(file))}")
 
 
 def check(args: Namespace) -> None:

@@ -2,6 +2,6 @@
 
 from galiles._core.core import Core
 from galiles._core.stored import stored_to_grid
-from galiles._library import first_step, mpi_library
+from galiles._library import first_step
 
-__all__ = ["Core", "first_step", "mpi_library", "stored_to_grid"]
+__all__ = ["Core", "first_step", "stored_to_grid"]

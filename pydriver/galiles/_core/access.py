@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from galiles._case.arguments import carries_unit
 from galiles._case.schema import KEYS
 from galiles._case.variables import described
+from galiles._core.held import PREFIX
 from galiles._errors import CaseError
 from galiles._ranks.mpi import on_all
 
@@ -31,7 +32,7 @@ _LEAST_AND_MOST = {"thl": (_THL.least, _THL.most), "qt": (-_QT.most / 10, _QT.mo
 
 
 def _on_faces(core: Core, name: str) -> bool:
-    variable = described(core.case, name)
+    variable = described(core.case, name.removeprefix(PREFIX))
     return variable is not None and variable.points == "z_face"
 
 
@@ -91,7 +92,18 @@ def gather(core: Core, name: str) -> Array:
 
 def checked(variable: Prognostic, values: ArrayLike, shape: tuple[int, int, int]) -> Array:
     """Users' values for a field, spread to `shape`; CaseError unless they can be that field."""
-    name = variable.name
+    array = finite(variable.name, values, shape)
+    if variable.clipped and (array < 0).any():
+        raise CaseError(
+            f"the {variable.long_name} '{variable.name}' cannot be negative: clip it at 0."
+        )
+    if variable.name in _LEAST_AND_MOST and array.size:
+        _check_range(variable.name, array)
+    return array
+
+
+def finite(name: str, values: ArrayLike, shape: tuple[int, int, int]) -> Array:
+    """Users' values, spread to `shape`; CaseError unless they are finite numbers that fit it."""
     axes = "".join(str(axis)[:1].lower() for axis in getattr(values, "dims", ()))  # of xarray
     if sorted(axes) == list("xyz") and axes != "zyx":
         raise CaseError(
@@ -117,10 +129,6 @@ def checked(variable: Prognostic, values: ArrayLike, shape: tuple[int, int, int]
     if not np.isfinite(array).all():
         gaps = "masked ones, which count as NaN" if np.ma.is_masked(masked) else "NaN or infinity"
         raise CaseError(f"the values for '{name}' include {gaps}: give finite ones.")
-    if variable.clipped and (array < 0).any():
-        raise CaseError(f"the {variable.long_name} '{name}' cannot be negative: clip it at 0.")
-    if name in _LEAST_AND_MOST and array.size:
-        _check_range(name, array)
     return np.broadcast_to(array, shape)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from galiles._case.geometry import field_names
 from galiles._core import blow_up
+from galiles._core.held import PREFIX, Held
 from galiles._core.stored import Stored
 from galiles._library import Array, Model
 from galiles._ranks.layout import check_change, check_memory, choose, out_of_memory, share
@@ -48,13 +49,19 @@ class Core:
         along_z, along_y = divmod(comm.rank, self.ranks_y)
         self._levels = share(case.grid.nz, self.ranks_z, along_z)
         self._rows = share(case.grid.ny, self.ranks_y, along_y)
-        self.stored = {
-            name: self._describe(bool(in_modes), along_y)
-            for name, (in_modes,) in self._model.report("stored").items()
-        }
+        self._along_y = along_y
         self._prepared = False
         self._limits: dict[str, Array] | None = None  # set while the tendencies are the state's
+        self.held = Held(self._model, self._list_stored)
+        self._list_stored()
         self._read_clock()
+
+    def _list_stored(self) -> None:
+        self._limits = None
+        self.stored = {
+            name: self._describe(bool(in_modes), self._along_y)
+            for name, (in_modes,) in self._model.report("stored").items()
+        }
 
     def _describe(self, in_modes: bool, along_y: int) -> Stored:
         grid = self.case.grid
@@ -106,7 +113,7 @@ class Core:
 
     def block(self, name: str) -> tuple[slice, slice]:
         """This rank's levels and rows of a field. The lid's w belongs to the top ranks. Local."""
-        lid = name == "w" and self._levels.stop == self.case.grid.nz
+        lid = name.removeprefix(PREFIX) == "w" and self._levels.stop == self.case.grid.nz
         return slice(self._levels.start, self._levels.stop + lid), self._rows
 
     def _within(self, name: str, levels: slice) -> tuple[int, int, int]:
@@ -135,11 +142,22 @@ class Core:
         return values
 
     def set(self, name: str, values: Array, levels: slice = slice(None)) -> None:
-        """Replace what `get` gives. w stays zero on the walls."""
+        """Replace what `get` gives, or a `stored` array of a process. w stays zero on the walls."""
         first, _, held = self._within(name, levels)
         if held:
             self._model.call("set_levels", name, first + 1, values[:held].reshape(held, -1).T)
-        self._prepared, self._limits = False, None
+        self._prepared &= name not in self._prognostic
+        self._limits = None
+
+    def set_tendency(self, name: str, values: Array | None) -> None:
+        """Hold a tendency of a variable, given on this rank's block; None removes it."""
+        from galiles._ranks.mpi import MPI
+
+        if values is None:
+            self.held.declare(name, None)
+            return
+        self.held.declare(name, self.comm.allreduce(float(np.abs(values).max()), MPI.MAX))
+        self.set(PREFIX + name, values)
 
     def _evaluate(self) -> dict[str, Array]:
         self.prepare()
@@ -165,9 +183,10 @@ class Core:
         self._limits = None
         return self._model.report("budget" if budget else "profiles")
 
-    def lwp_map(self) -> Array:
-        """The liquid water path on this rank's rows."""
-        return self.maps()["lwp"]
+    def pressure(self) -> Array:
+        """Hydrostatic. Until the next step, `get` then gives temperature and relative_humidity."""
+        self.prepare()
+        return self._model.report("pressure")["pressure"]
 
     def maps(self) -> dict[str, Array]:
         """What has one value for each column, on this rank's rows."""

@@ -63,7 +63,8 @@ def choose_frame(case: Case, core: Core) -> Frame:
 def _weights(case: Case) -> tuple[float, float]:
     """What a unit of u and of v adds to the Courant number of a unit step."""
     factor = math.pi if case.numerics.scheme == "spectral" else 1.0
-    return factor * case.grid.nx / case.grid.lx, factor * case.grid.ny / case.grid.ly
+    grid = case.grid  # nothing crosses a single cell
+    return factor * grid.nx / grid.lx * (grid.nx > 1), factor * grid.ny / grid.ly * (grid.ny > 1)
 
 
 def _extremes(case: Case, u: Array, v: Array, c: Array | float) -> Array:
@@ -76,4 +77,5 @@ def _extremes(case: Case, u: Array, v: Array, c: Array | float) -> Array:
 def _midway(case: Case, extremes: Array) -> Frame:
     along_x, along_y = _weights(case)
     p, q = (extremes[0] - extremes[1]) / 2, (extremes[2] - extremes[3]) / 2
-    return float((p + q) / (2 * along_x)), float((p - q) / (2 * along_y))
+    u, v = ((p + q) / (2 * along_x) if along_x else 0), ((p - q) / (2 * along_y) if along_y else 0)
+    return float(u), float(v)

@@ -27,7 +27,7 @@ from galiles._start.initial import Start
 from galiles._storage.archive import Archive
 from galiles._storage.checkpoint import restore
 from galiles._storage.new_tracers import restore_with_new_tracers
-from galiles._storage.origin import Origin
+from galiles._storage.origin import Origin, forcing_to_keep
 from galiles._storage.regrid import carry_over
 from galiles._storage.run_folder import FINISHED
 from galiles._version import __version__
@@ -80,6 +80,8 @@ class Run:
             fill(self.core, field_names(self.case), start.level)
             self._choose_frame()
             return
+        held = checkpoint.small.get("held", {})
+        self.core.held.expect({n: held[n] for n in field_names(self.case) if n in held})
         if needs_carrying(saved, self.case):
             carry_over(checkpoint, saved, self.core)
         elif self.case.physics.tracers > saved.physics.tracers:
@@ -123,8 +125,11 @@ class Run:
         if {"frame.mode", "frame.u0", "frame.v0"} & set(changed_keys(old, self.case)):
             self._choose_frame()
 
-    def field_was_set(self, name: str) -> None:
+    def state_changed(self) -> None:
         self._saved = None
+
+    def field_was_set(self, name: str) -> None:
+        self.state_changed()
         self._new_wind |= name in ("u", "v", "w")
 
     def update(self, case: Case) -> None:
@@ -157,6 +162,8 @@ class Run:
         small = {
             "output": self.recorder.state(),
             "schedule": {"covered": np.array([self._schedule.covered])},
+            "held": self.core.held.state(),
+            **forcing_to_keep(self.case, self._requested),
         }
         self._saved = self.archive.save(self.core, self._requested, small)
         return self._saved

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from galiles._case import Case
     from galiles._core import Core
 
+_GRAVITY = 9.81  # m/s2
+
 
 def describe(case: Case) -> Layout:
     """The layout of series.nc."""
@@ -48,9 +50,11 @@ def measure(case: Case, core: Core, planes: Mapping[str, Array]) -> Record:
         inversion = values["inversion_height"] = _inversion_height(case, planes["thl"])
         top = _mixed_layer_top(planes["wthv_resolved"] + planes["wthv_sgs"])
         values["zi"] = inversion if top is None else faces[top]
-    if case.physics.thermo == "moist":
-        values |= {n: planes[n][0] for n in ("lwp", "cloud_cover", "cloud_base", "cloud_top")}
-    return values
+        buoyancy = _GRAVITY * planes["wthv_sgs"][0] / planes["reference_thv"][0]
+        stirring = values["ustar"] ** 3 / case.surface.kappa
+        values["obukhov_length"] = -stirring / buoyancy if buoyancy else math.nan
+        values["wstar"] = math.cbrt(buoyancy * values["zi"]) if buoyancy > 0 else 0.0
+    return {v.name: planes[v.name][0] for v in SERIES if v.name in planes} | values
 
 
 def _outer_wind(planes: Mapping[str, Array]) -> complex:

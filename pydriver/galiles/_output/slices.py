@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from galiles._case import geometry
-from galiles._case.catalogue import FIELDS, LWP
+from galiles._case.catalogue import FIELDS, MAPS, applying
 from galiles._case.choice import chosen
 from galiles._output import contents
 from galiles._output.contents import Array, Layout, Record
@@ -55,8 +55,8 @@ def describe(case: Case) -> Layout:
         entries[name] = coordinate(name, _centres(case)[axis][cells[axis]], long_name)
         for field in chosen(FIELDS, case, case.output.slice_variables):
             entries[f"{field.name}_{kind}"] = contents.recorded(field, *dimensions, dtype="f4")
-    if LWP.needs.holds(case):
-        entries[LWP.name] = contents.recorded(LWP, "y", "x", dtype="f4")
+    for variable in applying(MAPS, case):
+        entries[variable.name] = contents.recorded(variable, "y", "x", dtype="f4")
     return entries | contents.frame_layout()
 
 
@@ -66,11 +66,10 @@ def measure(case: Case, core: Core) -> Record:
     for field in chosen(FIELDS, case, case.output.slice_variables):
         for kind, values in _cut(case, core, field.name, cuts).items():
             record[f"{field.name}_{kind}"] = values.astype(np.float32)
-    if LWP.needs.holds(case):
-        levels, rows = core.block("ql")
-        local = core.lwp_map()  # every rank of a column has the sum; the lowest sends it
-        shape = (case.grid.ny, case.grid.nx)
-        record["lwp"] = gather_level(core.comm, None if levels.start else local, (rows,), shape)
+    levels, rows = core.block("u")
+    shape = (case.grid.ny, case.grid.nx)
+    for name, local in core.maps().items():  # every rank of a column has it; the lowest sends it
+        record[name] = gather_level(core.comm, None if levels.start else local, (rows,), shape)
     return record
 
 

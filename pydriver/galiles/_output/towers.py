@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from galiles._case import geometry
-from galiles._case.catalogue import FIELDS, applying
+from galiles._case.catalogue import FIELDS, HEAT, WEATHER, applying
+from galiles._case.variables import described
 from galiles._output import contents
 from galiles._output.contents import Array, Layout, Record
 from galiles._output.slabs import slabs
@@ -15,9 +16,6 @@ from galiles._output.slabs import slabs
 if TYPE_CHECKING:
     from galiles._case import Case
     from galiles._core import Core
-
-# These are zero over much of a plane, where a Fourier series would ring and turn negative.
-_NON_NEGATIVE = ("ql", "e")
 
 
 def _places(case: Case) -> tuple[Array, Array]:
@@ -38,7 +36,7 @@ def describe(case: Case) -> Layout:
             field.name: contents.recorded(
                 field, "tower", field.levels, coordinates="tower_x tower_y"
             )
-            for field in applying(FIELDS, case)
+            for field in applying((*FIELDS, *WEATHER), case)
         },
     }
 
@@ -47,9 +45,13 @@ def measure(case: Case, core: Core) -> Record:
     """The fields at the towers, on rank 0. Each rank adds the share of its own rows."""
     (tower_x, tower_y), (offset_x, offset_y) = _places(case), core.offset
     record: Record = {}
-    for name in (field.name for field in applying(FIELDS, case)):
+    if HEAT.holds(case):
+        core.pressure()
+    for name in (field.name for field in applying((*FIELDS, *WEATHER), case)):
         z, y, x = geometry.coordinates(case, name)
-        fourier = case.numerics.scheme == "spectral" and name not in _NON_NEGATIVE
+        # What is not held as modes has kinks, at which a Fourier series would ring.
+        variable = described(case, name)
+        fourier = case.numerics.scheme == "spectral" and variable and not variable.on_grid
         weights = _fourier_weights if fourier else _linear_weights
         along_x = weights((tower_x - offset_x - x[0]) / case.grid.lx, len(x))
         along_y = weights((tower_y - offset_y - y[0]) / case.grid.ly, len(y))

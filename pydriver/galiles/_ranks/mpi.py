@@ -63,19 +63,7 @@ if callable(_handler := signal.getsignal(signal.SIGUSR1)):
     with suppress(ValueError):  # not the main thread
         signal.signal(signal.SIGUSR1, _handler)
 
-__all__ = ["MPI", "Failures", "abort", "check_library", "on_all", "wait_idly"]
-
-
-def check_library(of_core: str) -> None:
-    """Refuse to go on if mpi4py has loaded another MPI library than the core was linked with."""
-    ours, cores = (
-        " ".join(text.replace("\0", " ").split()) for text in (MPI.Get_library_version(), of_core)
-    )
-    if not ours.startswith(cores):  # the core's copy may be cut short
-        raise ImportError(
-            f"mpi4py uses '{ours[:80]}', but galiles was built with '{cores[:80]}'. Set "
-            "MPI4PY_LIBMPI to the path of that libmpi.so, or reinstall galiles with this MPI."
-        )
+__all__ = ["MPI", "Failures", "abort", "on_all", "wait_idly"]
 
 
 def on_all(comm: MPI.Comm, work: Callable[[], T]) -> T:

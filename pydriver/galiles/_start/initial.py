@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from galiles._case import Case, geometry
 from galiles._case.geometry import Array
+from galiles._case.variables import described
 from galiles._start import noise
 from galiles._start.precursor import ekman_column
 
@@ -103,8 +104,9 @@ class Start:
             return np.zeros(case.grid.nz + 1)
         if name in ("u", "v") and initial.wind != "table":
             return np.array(self._wind.real if name == "u" else self._wind.imag)
-        values = getattr(initial, "tracer" if name.startswith("tracer") else name)
-        return geometry.table(initial.z, values, geometry.centres(case))
+        variable = described(case, name)
+        assert variable is not None
+        return geometry.table(variable.start_z, variable.start, geometry.centres(case))
 
     @cached_property
     def _wind(self) -> np.ndarray:
@@ -154,7 +156,7 @@ def _log_profile(case: Case) -> np.ndarray:
     if case.top.momentum == "no_slip":
         depth, distance = lid / 2, np.minimum(distance, lid - distance)
     force = complex(forcing.body_force_x, forcing.body_force_y)
-    choices = (case.initial.ustar, surface.ustar, math.sqrt(abs(force) * depth))
+    choices = (case.initial.ustar, geometry.first_ustar(case), math.sqrt(abs(force) * depth))
     ustar = next(choice for choice in choices if choice is not None)
     viscosity = geometry.surface_viscosity(case)
     if surface.momentum == "no_slip" and viscosity:

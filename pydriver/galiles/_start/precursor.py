@@ -10,6 +10,7 @@ With W = u + iv, and a k-l closure on the faces:
 import numpy as np
 
 from galiles._case import Case, geometry
+from galiles._case.forcing import geostrophic_wind
 from galiles._case.geometry import Array
 from galiles._errors import CaseError
 
@@ -24,7 +25,8 @@ def ekman_column(case: Case) -> np.ndarray:
     forcing, surface = case.forcing, case.surface
     faces, z = geometry.faces(case), geometry.centres(case)
     thickness, gap = np.diff(faces), np.diff(z)
-    geostrophic = _geostrophic(case, z)
+    ug, vg = geostrophic_wind(case, z, 0.0)
+    geostrophic = ug + 1j * vg
     speed = float(np.abs(geostrophic).max())
     if speed == 0:
         return geostrophic
@@ -53,17 +55,6 @@ def ekman_column(case: Case) -> np.ndarray:
         "initial.wind: the precursor finds no steady Ekman layer on this grid. "
         "Give the wind as a table."
     )
-
-
-def _geostrophic(case: Case, z: Array) -> np.ndarray:
-    forcing = case.forcing
-    ug = geometry.table(forcing.z, forcing.ug, z) + geometry.table(
-        forcing.time, forcing.ug_change, 0.0
-    )
-    vg = geometry.table(forcing.z, forcing.vg, z) + geometry.table(
-        forcing.time, forcing.vg_change, 0.0
-    )
-    return ug + 1j * vg
 
 
 def _drag(case: Case, height: float, speed: float) -> float:

@@ -13,7 +13,14 @@ from galiles._case.checks import courant_limit
 from galiles._output import Recorder, damage, history
 from galiles._ranks.collective import on_root
 from galiles._storage.checkpoint import Arrays, write
-from galiles._storage.run_folder import CASE_FILE, RunFolder, check_name, checkpoints_in, run_files
+from galiles._storage.run_folder import (
+    CASE_FILE,
+    FORCING_FILE,
+    RunFolder,
+    check_name,
+    checkpoints_in,
+    run_files,
+)
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -106,7 +113,7 @@ def _rewind(folder: RunFolder, origin: Origin) -> None:
     if origin.checkpoint is None or origin.saved is None:
         # The namelist stays, or a kill just now would leave nothing to restart from.
         files = run_files(folder.path)
-        namelist = [path for path in files if path.name == CASE_FILE]
+        namelist = [path for path in files if path.name in (FORCING_FILE, CASE_FILE)]
         folder.set_aside([path for path in files if path not in namelist], copied=namelist)
         return
     time = origin.checkpoint.time

@@ -162,10 +162,11 @@ def _write_header(
 
 def _described(name: str, case: Case) -> dict[str, str]:
     fields = {field.name: field for field in catalogue.applying(catalogue.FIELDS, case)}
-    if (field := fields.get(name.removeprefix("previous_"))) is None:
-        return {"long_name": f"{name} in the state of the closure"}
+    if (field := fields.get(name.removeprefix("previous_").removeprefix("tendency_"))) is None:
+        return {"long_name": f"{name} in the state of the closure or of a process"}
     if name != field.name:
-        unit, text = catalogue.times(field.unit, "s-1"), f"previous tendency of {field.name}"
+        kind = "previous" if name.startswith("previous_") else "prescribed"
+        unit, text = f"{field.unit} s-1".removeprefix("1 "), f"{kind} tendency of {field.name}"
     else:
         unit, text = field.unit, f"{field.long_name}, as the core holds it"
     temperature = {"units_metadata": "temperature: difference"} if "K" in unit else {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -11,11 +12,12 @@ from typing import Any
 
 from galiles._case import Case
 from galiles._case.changes import changed_keys, check_restart, differences
+from galiles._case.forcing_file import ForcingFile
 from galiles._case.problems import printable
 from galiles._errors import CaseError
 from galiles._ranks.collective import on_root
 from galiles._ranks.mpi import MPI
-from galiles._storage.checkpoint import Checkpoint, Damaged, open_verified
+from galiles._storage.checkpoint import Arrays, Checkpoint, Damaged, open_verified
 from galiles._storage.run_folder import (
     CASE_FILE,
     CHECKPOINTS,
@@ -58,7 +60,8 @@ def home_of(source: Path) -> Path | None:
 
 def restarting(source: Path, changes: Mapping[str, Any], comm: MPI.Comm) -> Origin:
     """Continue a run folder or a checkpoint, with some keys changed."""
-    origin = _changed(_newest_sound(source, comm), changes, comm)
+    origin = _newest_sound(source, comm)
+    origin = _changed(origin, on_root(comm, partial(origin.case.updated, changes)), comm)
     notes = on_root(comm, partial(_ignored_edits, source, origin))
     return replace(origin, notes=origin.notes + _warned(notes, comm))
 
@@ -72,8 +75,8 @@ def _ignored_edits(folder: Path, origin: Origin) -> list[str]:
         recorded = Case.load(file)
     except CaseError as error:
         return [f"{error} {remedy}"]
-    values, applied = recorded.to_dict(), origin.case.to_dict()
-    keys = [key for key in changed_keys(origin.saved, recorded) if values[key] != applied[key]]
+    values, unapplied = recorded.to_dict(), changed_keys(origin.case, recorded)
+    keys = [key for key in changed_keys(origin.saved, recorded) if key in unapplied]
     edits = ", ".join(f"{key} = {values[key]}" for key in keys)
     return [f"{printable(str(file))} has {edits}, unlike the checkpoint. {remedy}"] if keys else []
 
@@ -87,16 +90,16 @@ def resuming(case: Case, folder: Path, comm: MPI.Comm) -> Origin:
     if not on_root(comm, partial(checkpoints_in, folder)):
         return Origin(case, case)
     origin = _newest_sound(folder, comm)
-    return replace(_changed(origin, differences(origin.requested, case), comm), requested=case)
+    edited = origin.case._updated(differences(origin.requested, case), case._forcing_file)
+    return replace(_changed(origin, edited, comm), requested=case)
 
 
-def _changed(origin: Origin, changes: Mapping[str, Any], comm: MPI.Comm) -> Origin:
-    case = origin.case.updated(changes)
-    along_y, along_z = case.parallel.ranks_y, case.parallel.ranks_z
-    ranks = (along_y or 1) * (along_z or 1)
-    fits = ranks == comm.size if along_y and along_z else comm.size % ranks == 0
+def _changed(origin: Origin, case: Case, comm: MPI.Comm) -> Origin:
+    counts = [count for _, count in case.parallel]
+    ranks = math.prod(count or 1 for count in counts)
+    fits = ranks == comm.size if all(counts[1:]) else comm.size % ranks == 0
     if not fits and case.parallel == origin.case.parallel:  # a layout for the old number of ranks
-        case = case.updated({"parallel.ranks_y": None, "parallel.ranks_z": None})
+        case = case.updated({f"parallel.{name}": None for name, _ in case.parallel})
     if origin.checkpoint is not None:
         check_restart(origin.case, case, origin.checkpoint.time)
     return replace(origin, case=case)
@@ -113,8 +116,8 @@ def _newest_sound(source: Path, comm: MPI.Comm) -> Origin:
             continue
         notes = [f"{fault}. Using {path.name} instead." for fault in faults]
         saved, requested = (
-            Case.from_text(text, f"the namelist in {path}")
-            for text in (checkpoint.namelist, checkpoint.requested)
+            _case_in(checkpoint, checkpoint.namelist, "forcing"),
+            _case_in(checkpoint, checkpoint.requested, "requested_forcing"),
         )
         return Origin(saved, requested, checkpoint, saved, _warned(notes, comm))
     if faults:
@@ -125,6 +128,21 @@ def _newest_sound(source: Path, comm: MPI.Comm) -> Origin:
     case = on_root(comm, partial(Case.load, source / CASE_FILE))
     note = f"{printable(str(source))} has no checkpoint, so its run starts again from t = 0."
     return Origin(case, case, notes=_warned([note], comm))
+
+
+def forcing_to_keep(case: Case, requested: Case) -> dict[str, Arrays]:
+    """The parts of a checkpoint that make a run independent of its forcing file."""
+    files = {"forcing": case._forcing_file}
+    if requested._forcing_file != case._forcing_file:
+        files["requested_forcing"] = requested._forcing_file
+    return {part: file.as_vectors() for part, file in files.items() if file is not None}
+
+
+def _case_in(checkpoint: Checkpoint, text: str, part: str) -> Case:
+    source = f"the namelist in {checkpoint.path}"
+    if vectors := checkpoint.small.get(part) or checkpoint.small.get("forcing"):
+        return Case._read(text, source, forcing=ForcingFile.from_vectors(vectors))
+    return Case.from_text(text, source)
 
 
 def _candidates(source: Path) -> list[Path]:

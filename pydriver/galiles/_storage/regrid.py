@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from galiles._case.geometry import coordinates, field_names
 from galiles._core import stored_to_grid
 from galiles._core.access import fill
+from galiles._core.held import PREFIX
 from galiles._start.initial import Start
 
 if TYPE_CHECKING:
@@ -30,16 +31,17 @@ def carry_over(checkpoint: Checkpoint, old: Case, core: Core) -> None:
     new, start = core.case, Start(core.case)
     drift = dict(zip("uv", checkpoint.frame, strict=True))
     points = {name: (coordinates(old, name), coordinates(new, name)) for name in field_names(new)}
+    points |= {PREFIX + name: points[name] for name in core.held.state()}
 
     @lru_cache(maxsize=2)  # levels are asked for from the ground up
     def old_level(name: str, k: int) -> Array:
-        if name == "w" and k == old.grid.nz:
+        if name.removeprefix(PREFIX) == "w" and k == old.grid.nz:
             return np.zeros((old.grid.ny, old.grid.nx))
         return stored_to_grid(old, name, checkpoint.level(name, k)) + drift.get(name, 0.0)
 
     def new_level(name: str, k: int, rows: slice) -> Array:
         (old_z, old_y, old_x), (z, y, x) = points[name]
-        if name not in field_names(old):  # a new tracer, or a new closure's energy
+        if name not in checkpoint.arrays:  # a new tracer, or a new closure's energy
             return start.level(name, k, rows)
         below = int(np.clip(np.searchsorted(old_z, z[k], "right") - 1, 0, len(old_z) - 2))
         weight = (z[k] - old_z[below]) / (old_z[below + 1] - old_z[below])
@@ -52,7 +54,7 @@ def carry_over(checkpoint: Checkpoint, old: Case, core: Core) -> None:
         return plane[rows]
 
     core.resume_at(checkpoint.time, checkpoint.step, checkpoint.frame, checkpoint.offset)
-    fill(core, field_names(new), new_level)
+    fill(core, points, new_level)
 
 
 def resampled(values: Array, axis: int, count: int, shift: float) -> Array:

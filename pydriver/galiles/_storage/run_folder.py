@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
+from galiles._case.case import FORCING_SUFFIX
 from galiles._case.problems import printable
 from galiles._errors import CaseError
 from galiles._output import Recorder, superseded_folder
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from galiles._case import Case
 
 CASE_FILE = "case.nml"
+FORCING_FILE = f"case{FORCING_SUFFIX}"
 CHECKPOINTS = "checkpoints"
 FINISHED = "reached the end time"
 _LOG_FILE = "run.log"
@@ -40,7 +42,7 @@ def checkpoints_in(folder: Path) -> list[Path]:
 def run_files(folder: Path) -> list[Path]:
     """What a run has written in this folder, the checkpoints first; not the log."""
     found = checkpoints_in(folder)
-    for path in (folder / name for name in (*Recorder.FILES, CASE_FILE)):
+    for path in (folder / name for name in (*Recorder.FILES, FORCING_FILE, CASE_FILE)):
         if path.is_file():
             found.append(path)
         elif path.name == "fields":
@@ -133,13 +135,14 @@ class RunFolder:
                 shutil.move(path, target)
 
     def write_case(self, case: Case) -> None:
-        draft = self.path / f"{CASE_FILE}.part"
-        try:
-            case.write(draft)
-            draft.replace(self.path / CASE_FILE)
-        except OSError as error:
-            draft.unlink(missing_ok=True)
-            raise OSError(error.errno, error.strerror, str(self.path / CASE_FILE)) from None
+        for path, data in case._files(self.path / CASE_FILE).items():
+            draft = path.with_name(f"{path.name}.part")
+            try:
+                draft.write_bytes(data)
+                draft.replace(path)
+            except OSError as error:
+                draft.unlink(missing_ok=True)
+                raise OSError(error.errno, error.strerror, str(path)) from None
 
     def checkpoint_path(self, step: int) -> Path:
         return self.path / CHECKPOINTS / f"checkpoint_{step:010}.nc"

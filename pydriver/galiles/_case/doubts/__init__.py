@@ -1,15 +1,25 @@
 """What is allowed in a case, but probably not meant.
 
-Each function of `DOUBTS` yields lines that name a key, a cause and a remedy. New physics adds
-a function and an entry here, and its switches to `unused.py`.
+Each function of `DOUBTS` yields lines that name a key, a cause and a remedy. A process brings
+its own, in its declaration.
 """
 
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from galiles._case.doubts import base_state, fixed_step, lengths, magnitudes, onset, times, walls
+from galiles._case.doubts import (
+    base_state,
+    file_tables,
+    fixed_step,
+    lengths,
+    magnitudes,
+    onset,
+    times,
+    walls,
+)
 from galiles._case.doubts.unused import unused_keys
+from galiles._case.processes import PROCESSES
 from galiles._case.settings import Settings
 
 DOUBTS: tuple[Callable[[Settings], Iterable[str]], ...] = (
@@ -24,6 +34,7 @@ DOUBTS: tuple[Callable[[Settings], Iterable[str]], ...] = (
     magnitudes.beyond_the_atmosphere,
     magnitudes.latitude,
     magnitudes.accumulated,
+    magnitudes.kinematic_fluxes,
     magnitudes.subsidence_at_the_ground,
     base_state.reference_temperature,
     base_state.density,
@@ -38,6 +49,9 @@ DOUBTS: tuple[Callable[[Settings], Iterable[str]], ...] = (
     fixed_step.processes,
     fixed_step.tables,
     fixed_step.events,
+    file_tables.coverage,
+    file_tables.idle_tables,
+    *(process.doubts for process in PROCESSES),
 )
 
 
@@ -45,5 +59,7 @@ DOUBTS: tuple[Callable[[Settings], Iterable[str]], ...] = (
 def warnings_of(case: Settings) -> list[str]:
     """All warnings. A key that has no effect draws no other."""
     idle, lines = unused_keys(case)
-    doubts = (f"{line}." for doubt in DOUBTS for line in doubt(case))
+    doubts = (
+        line if line.endswith("?") else f"{line}." for doubt in DOUBTS for line in doubt(case)
+    )
     return [*lines, *(line for line in doubts if line.partition(":")[0] not in idle)]

@@ -16,7 +16,7 @@ _MAGNUS_RANGE = (_FREEZING - 40, _FREEZING + 50)  # of the fit of Alduchov and E
 
 def reference_temperature(case: Settings) -> Iterator[str]:
     """Buoyancy is g dtheta/theta0, so it errs by as much as theta0 does."""
-    if case.physics.thermo == "none":
+    if case.physics.thermo == "none" or case.physics.reference == "sounding":
         return
     theta0, z = case.physics.theta0, geometry.centres(case)
     thl = outline.on_levels(case, "initial.thl")
@@ -30,8 +30,8 @@ def reference_temperature(case: Settings) -> Iterator[str]:
     elif errors[worst] > 0.1:
         yield (
             f"physics.theta0: initial.thl reaches {thl[worst]:.4g} K at {z[worst]:g} m, where "
-            f"buoyancy from {theta0:g} K is off by {errors[worst]:.0%}. Lower the lid "
-            f"({height_key(case)}), or damp those levels (top.damping_above)"
+            f"buoyancy from {theta0:g} K is off by {errors[worst]:.0%}. Set "
+            "physics.reference = 'sounding'"
         )
 
 
@@ -39,11 +39,12 @@ def density(case: Settings) -> Iterator[str]:
     physics, lid = case.physics, outline.lid(case)
     exner = max(1 - outline.LAPSE_RATE * lid / (physics.theta0 * outline.surface_exner(case)), 0.0)
     if physics.equations == "anelastic":
-        if lid > 12e3:
+        if lid > 12e3 and (physics.reference == "constant" or physics.thermo == "none"):
             yield (
                 f"{height_key(case)}: the reference atmosphere has physics.theta0 at all heights, "
                 f"so at the lid, {lid:g} m up, it is at {physics.theta0 * exner:.0f} K and its "
-                "density is not that of real air. Keep the lid below 12 km"
+                "density is not that of real air. Set physics.reference = 'sounding', or keep "
+                "the lid below 12 km"
             )
     elif lid > {"none": np.inf, "dry": 5e3, "moist": 1e3}[physics.thermo]:
         harm = "liquid water" if physics.thermo == "moist" else "the motion aloft"
@@ -75,7 +76,7 @@ def saturation(case: Settings) -> Iterator[str]:
     temperature = exner * thl
     humidity = qt / _saturation_humidity(temperature, 1e5 * exner ** (1 / outline.KAPPA))
     outside = (temperature < _MAGNUS_RANGE[0]) | (temperature > _MAGNUS_RANGE[1])
-    if (outside := outside & (qt > 0)).any():
+    if (outside := outside & (qt > 0) & (humidity > 0.5)).any():
         k = int(outside.argmax())
         yield (
             f"physics.thermo: at {z[k]:g} m initial.thl gives {temperature[k]:.0f} K, but "

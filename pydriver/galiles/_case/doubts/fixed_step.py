@@ -8,6 +8,7 @@ import numpy as np
 from galiles._case import geometry
 from galiles._case.checks import courant_limit
 from galiles._case.doubts import outline
+from galiles._case.forcing_file import NUDGED
 from galiles._case.schema import KEYS
 from galiles._case.settings import Settings
 
@@ -39,8 +40,11 @@ def _rates(case: Settings) -> Iterator[tuple[str, float]]:
         )
     yield "the initial wind", (math.pi if spectral else 1) * crossing.max() / courant_limit(case)
     yield "forcing.coriolis", abs(case.forcing.coriolis) / phase
-    sinking = np.abs(outline.on_levels(case, "forcing.subsidence")) / thickness
+    sinking = np.abs(outline.forcing_values(case, "subsidence")) / thickness
     yield "forcing.subsidence", 2 * sinking.max() / decay
+    for name in NUDGED:
+        if outline.forcing_values(case, f"{name}_nudge").size:
+            yield "nudging.rate", outline.forcing_values(case, f"{name}_nudge_rate").max() / phase
     if case.top.damping_above is not None:
         yield "top.damping_time", 1 / (case.top.damping_time * decay)
 

@@ -30,7 +30,9 @@ def domain(case: Settings) -> Iterator[str]:
 
 def table_heights(case: Settings) -> Iterator[str]:
     lid, first = outline.lid(case), geometry.centres(case)[0]
-    for name in sorted({f"{n.partition('.')[0]}.z" for n, k in KEYS.items() if k.along == "z"}):
+    for name in sorted(
+        {f"{n.partition('.')[0]}.z" for n, k in KEYS.items() if k.along == "z"} | {"tracers.z"}
+    ):
         z: tuple[float, ...] = case._values[name] or ()
         if len(z) < 2:
             continue

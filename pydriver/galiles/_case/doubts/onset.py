@@ -38,13 +38,18 @@ def _convective(case: Settings) -> bool:
     if outline.exchanges_scalars(case):
         warmest = outline.surface_temperatures(case).max() / outline.surface_exner(case)
         return thermo == "moist" or bool(warmest > thl[0])
-    return bool(np.max(surface.thl_flux) > 0 or (thermo == "moist" and np.max(surface.qt_flux) > 0))
+    heat, water = surface.sensible_flux or surface.thl_flux, surface.latent_flux or surface.qt_flux
+    return bool(np.max(heat) > 0 or (thermo == "moist" and np.max(water) > 0))
 
 
 def _sheared(case: Settings) -> bool:
     forcing, (u, v) = case.forcing, outline.wind(case)
-    geostrophic = (forcing.ug, forcing.vg, forcing.ug_change, forcing.vg_change)
-    driven = forcing.coriolis and any(map(outline.largest, geostrophic))
+    geostrophic = (
+        *(outline.forcing_values(case, name) for name in ("ug", "vg")),
+        forcing.ug_change,
+        forcing.vg_change,
+    )
+    driven = forcing.coriolis and any(map(np.any, geostrophic))
     moving = u.any() or v.any() or driven or forcing.body_force_x or forcing.body_force_y
     dragged = (case.surface.momentum, case.top.momentum) != ("free_slip", "free_slip")
     return bool((moving and dragged) or np.ptp(u) or np.ptp(v))

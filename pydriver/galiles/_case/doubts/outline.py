@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from galiles._case import geometry
+from galiles._case.forcing import geostrophic_wind, profiles
 from galiles._case.geometry import Array
 from galiles._case.settings import Settings
 
@@ -38,6 +39,11 @@ def on_levels(case: Settings, name: str) -> Array:
     return geometry.table(heights, values[name], geometry.centres(case))
 
 
+def forcing_values(case: Settings, name: str) -> Array:
+    """A quantity that the forcing file may hold, at the cell centres and all its times."""
+    return profiles(case, name, geometry.centres(case)).values
+
+
 def spacings(case: Settings) -> dict[str, float]:
     """The horizontal spacing along each direction that has more than one cell."""
     grid = case.grid
@@ -49,7 +55,7 @@ def friction_velocity(case: Settings) -> float:
     """The u* that is given, or else that balances the body force."""
     depth = lid(case) / (2 if case.top.momentum == "no_slip" else 1)
     force = math.hypot(case.forcing.body_force_x, case.forcing.body_force_y)
-    return case.initial.ustar or case.surface.ustar or math.sqrt(force * depth)
+    return case.initial.ustar or geometry.first_ustar(case) or math.sqrt(force * depth)
 
 
 def wind(case: Settings) -> tuple[Array, Array]:
@@ -57,7 +63,7 @@ def wind(case: Settings) -> tuple[Array, Array]:
     if case.initial.wind == "table":
         return on_levels(case, "initial.u"), on_levels(case, "initial.v")
     if case.initial.wind == "precursor":
-        return on_levels(case, "forcing.ug"), on_levels(case, "forcing.vg")
+        return geostrophic_wind(case, geometry.centres(case), 0.0)
     law = np.log(np.maximum(geometry.centres(case) / case.surface.z0, 1.0)) / case.surface.kappa
     angle = math.atan2(case.forcing.body_force_y, case.forcing.body_force_x)
     speed = friction_velocity(case) * law

@@ -13,7 +13,7 @@ _MANY = 3000  # events: an interval of an hour, taken as a second, gives 3600 fo
 def table_times(case: Settings) -> Iterator[str]:
     end = case.time.end_time
     axes = {f"{name.partition('.')[0]}.time" for name, key in KEYS.items() if key.along == "time"}
-    for name in sorted(axes):
+    for name in sorted(axes | {"tracers.time"}):
         times: tuple[float, ...] = case._values[name] or ()
         if len(times) < 2:
             continue

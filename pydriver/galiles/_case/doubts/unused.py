@@ -11,23 +11,32 @@ from collections.abc import Iterator
 import numpy as np
 
 from galiles._case.doubts import outline
+from galiles._case.forcing_file import NUDGED
+from galiles._case.geometry import field_names
 from galiles._case.keys import Follows
+from galiles._case.processes import PROCESSES
 from galiles._case.schema import KEYS
 from galiles._case.settings import Settings
 
 _HEAT = (
     "initial.thl initial.noise_thl initial.bubble_thl forcing.thl_tendency surface.thl_flux "
     "surface.scalars surface.temperature surface.temperature_trend surface.ch "
-    "surface.z0h surface.beta_m surface.beta_h physics.prandtl"
+    "surface.z0h surface.beta_m surface.beta_h physics.prandtl physics.reference "
+    "surface.sensible_flux surface.gust surface.gust_depth nudging.thl"
 )
 _WATER = (
     "initial.qt initial.noise_qt initial.bubble_qt forcing.qt_tendency surface.qt_flux "
-    "surface.cq physics.saturation"
+    "surface.cq physics.saturation physics.latent_heat surface.latent_flux nudging.qt"
 )
-_AIR = "physics.theta0 physics.surface_pressure"
+_AIR = "physics.theta0 physics.surface_pressure physics.heat_capacity"
+_TRACERS = "initial.tracer surface.tracer_flux tracers.initial tracers.flux"
+_OF_SCALARS = "sgs.prandtl sgs.mix_scalars numerics.scalar_scheme"
+_CAPACITY = "physics.heat_capacity"
 _STRETCH = "grid.stretch_above grid.dz_max"
 _EXCHANGE = "surface.temperature surface.temperature_trend surface.z0h"
+_FLUXES = "surface.thl_flux surface.qt_flux surface.sensible_flux surface.latent_flux"
 _NOISE = "initial.noise_top initial.noise_length initial.seed"
+_SUBSIDENCE = "forcing.subsidence forcing.subside"
 _BUBBLE = "initial.bubble_radius initial.bubble_height"
 _PROFILES = "output.sample_interval output.average_start output.budget"
 
@@ -43,10 +52,16 @@ def _switches(case: Settings) -> Iterator[Rule]:
     weightless = physics.equations == "incompressible" and not physics.dynamic_viscosity
     yield thermo == "none" and weightless, "physics.thermo", _AIR
     airless = thermo == "dry" and weightless and not outline.exchanges_scalars(case)
-    yield airless, "physics.equations", "physics.surface_pressure"
-    yield not physics.tracers, "physics.tracers", "initial.tracer surface.tracer_flux"
+    airless &= case.surface.sensible_flux is None
+    yield airless, "physics.equations", "physics.surface_pressure physics.heat_capacity"
+    unit_exner = thermo == "dry" and weightless and physics.surface_pressure == 1e5
+    yield unit_exner and case.surface.sensible_flux is None, "physics.equations", _CAPACITY
+    yield not physics.tracers, "physics.tracers", _TRACERS
     yield not physics.tracers and thermo != "moist", "physics.tracers", "physics.schmidt"
-    yield not physics.tracers and thermo == "none", "physics.thermo", "sgs.prandtl"
+    yield not physics.tracers and thermo == "none", "physics.thermo", _OF_SCALARS
+    yield model == "none", "sgs.model", "sgs.mix_scalars"
+    stratified = thermo != "none" and model == "smagorinsky"
+    yield not (case.sgs.mix_scalars or stratified), "sgs.mix_scalars", "sgs.prandtl"
     yield not outline.viscous(case), "physics.viscosity", "physics.prandtl physics.schmidt"
     yield case.numerics.scheme != "spectral", "numerics.scheme", "numerics.dealias"
     yield case.time.dt is not None, "time.dt", "time.cfl time.dt_max time.dt_min"
@@ -62,6 +77,7 @@ def _switches(case: Settings) -> Iterator[Rule]:
 
 def _surface(case: Settings) -> Iterator[Rule]:
     surface, model = case.surface, case.sgs.model
+    fluxes = [case._values[name] or 0.0 for name in _FLUXES.split()]
     law, exchange = outline.has_wall_law(case), outline.exchanges_scalars(case)
     bulk_scalars = exchange and surface.scalars == "bulk"
     bulk = surface.momentum == "bulk" or bulk_scalars
@@ -81,11 +97,14 @@ def _surface(case: Settings) -> Iterator[Rule]:
     yield surface.scalars != "bulk", "surface.scalars", "surface.ch surface.cq"
     yield not bulk, "surface.momentum", "surface.bulk_height"
     yield bulk_scalars and not rescaled, "surface.bulk_height", "surface.z0h"
-    yield surface.scalars != "flux", "surface.scalars", "surface.thl_flux surface.qt_flux"
+    yield surface.scalars != "flux", "surface.scalars", _FLUXES
+    gusty = exchange or (law and surface.ustar is None and max(map(np.max, fluxes)) > 0)
+    yield not gusty, "surface.momentum", "surface.gust"
+    yield not (gusty and surface.gust), "surface.gust", "surface.gust_depth"
     yield not exchange, "surface.scalars", _EXCHANGE
     yield surface.momentum != "monin_obukhov", "surface.momentum", "surface.beta_m"
     yield surface.scalars != "monin_obukhov", "surface.scalars", "surface.beta_h"
-    cooled = min(np.min(surface.thl_flux), np.min(surface.qt_flux)) < 0
+    cooled = min(map(np.min, fluxes)) < 0
     yield not (exchange or cooled), "surface.thl_flux", "surface.beta_m"
 
 
@@ -94,9 +113,16 @@ def _forcing(case: Settings) -> Iterator[Rule]:
     turning = forcing.coriolis != 0 or case.top.momentum == "geostrophic"
     yield not turning, "forcing.coriolis", "forcing.ug forcing.vg"
     yield not turning, "forcing.coriolis", "forcing.ug_change forcing.vg_change"
-    yield not outline.largest(forcing.subsidence), "forcing.subsidence", "forcing.subside_wind"
+    still = not outline.forcing_values(case, "subsidence").any()
+    yield still, "forcing.subsidence", "forcing.subside_wind forcing.subside"
     scalars = case.physics.thermo != "none" or case.physics.tracers
-    yield not (scalars or forcing.subside_wind), "forcing.subside_wind", "forcing.subsidence"
+    yield not (scalars or forcing.subside_wind), "forcing.subside_wind", _SUBSIDENCE
+    nudged = [name for name in NUDGED if name in field_names(case)]
+    for name in nudged:
+        rate = outline.forcing_values(case, f"{name}_nudge_rate")
+        yield not rate.any(), "nudging.rate", f"nudging.{name}"
+    aimless = not any(outline.forcing_values(case, f"{name}_nudge").size for name in nudged)
+    yield aimless, "nudging.u", "nudging.rate"
 
 
 def _start(case: Settings) -> Iterator[Rule]:
@@ -134,7 +160,7 @@ def unused_keys(case: Settings) -> tuple[set[str], list[str]]:
     changed = {name for name in case._given if values[name] != _default(name, values)}
     idle: set[str] = set()
     lines = []
-    for rules in (_switches, _surface, _forcing, _start, _output):
+    for rules in (_switches, _surface, _forcing, _start, _output, *(p.idle for p in PROCESSES)):
         for off, switch, names in rules(case):
             keys = [name for name in names.split() if off and name in changed - idle]
             idle.update(names.split() if off else ())
@@ -151,7 +177,7 @@ def unused_keys(case: Settings) -> tuple[set[str], list[str]]:
 
 def _tables() -> dict[str, list[str]]:
     """The tables along each key that holds heights or times."""
-    tables: dict[str, list[str]] = {}
+    tables = {"tracers.z": ["tracers.initial"], "tracers.time": ["tracers.flux"]}
     for name, key in KEYS.items():
         if key.along:
             tables.setdefault(f"{name.partition('.')[0]}.{key.along}", []).append(name)

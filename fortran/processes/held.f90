@@ -1,0 +1,81 @@
+!> Tendencies that the driver has set on the grid, and that hold until it replaces them.
+module galiles_held
+  use galiles_constants, only: dp, virtual, wp
+  use galiles_domain, only: domain
+  use galiles_fields, only: field, tile
+  use galiles_flow, only: field_for, flow
+  use galiles_ledger, only: name_length
+  use galiles_modes, only: add_multiple
+  use galiles_process, only: process
+  use galiles_tendencies, only: rate_limits, tendencies
+  use galiles_variables, only: iu, iv, iw
+  implicit none
+  private
+
+  !> `memory` lists the sources that are set, under the name "tendency_" and their variable.
+  type, extends(process), public :: held
+    type(field), allocatable :: source(:)   !< of each variable, allocated when first set
+    real(dp), allocatable :: largest(:)     !< magnitude of each; negative if it is not set
+  contains
+    procedure :: configure, add, bound
+  end type held
+
+contains
+
+  subroutine configure(self, d, f)
+    class(held), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    integer :: i
+
+    if (.not. allocated(self%source)) allocate (self%source(f%n), self%largest(f%n))
+    self%memory_names = [character(name_length) ::]
+    do i = 1, f%n
+      associate (v => f%variables(i))
+        self%largest(i) = -1
+        if (d%given%has(v%key("held"))) self%largest(i) = d%given%number(v%key("held"), -1.0_dp)
+        if (self%largest(i) < 0) cycle
+        if (.not. associated(self%source(i)%v)) self%source(i) = field_for(d, v)
+        self%memory_names = [character(name_length) :: self%memory_names, "tendency_"//v%name]
+      end associate
+    end do
+    self%memory = pack(self%source, self%largest >= 0)
+    self%active = size(self%memory) > 0
+  end subroutine configure
+
+  subroutine add(self, d, f, t, rates)
+    class(held), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    type(tile), intent(in) :: t
+    type(tendencies), intent(inout) :: rates
+    type(tile) :: part
+    integer :: i
+
+    do i = 1, f%n
+      if (self%largest(i) < 0) cycle
+      part = d%tile_of(self%source(i), t)
+      call add_multiple(part%last - part%first + 1, 1.0_wp, self%source(i)%v(part%first:, t%k), &
+        rates%of(i)%v(part%first:, t%k))
+    end do
+  end subroutine add
+
+  !> As if each source changed by its largest value from one cell to the next.
+  subroutine bound(self, d, f, time, fastest)
+    class(held), intent(in) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    real(dp), intent(in) :: time
+    type(rate_limits), intent(inout) :: fastest
+    real(dp) :: rdz, finest
+
+    rdz = maxval(d%grid%level(1:d%grid%nz)%rdz)
+    finest = max(d%grid%rdx, d%grid%rdy, rdz)
+    associate (largest => max(self%largest, 0.0_dp))
+      call fastest%follow_push(d%grid, largest(iu:iu), largest(iv:iv))
+      fastest%oscillation = max(fastest%oscillation, sqrt(largest(iw)*rdz))
+      if (f%buoyant) call fastest%follow_heating(finest*largest(f%thl)/f%air%theta0)
+      if (f%moist) call fastest%follow_heating(finest*virtual*largest(f%qt))
+    end associate
+  end subroutine bound
+end module galiles_held
