@@ -12,6 +12,8 @@ module galiles_equations
   use galiles_large_scale, only: large_scale
   use galiles_nudging, only: nudging
   use galiles_process_list, only: process_list
+  use galiles_radiation, only: radiation
+  use galiles_rain, only: rain
   use galiles_scheme, only: scheme, terms
   use galiles_subsidence, only: subsidence
   use galiles_tendencies, only: rate_limits, tendencies
@@ -44,6 +46,8 @@ contains
     call list%append(subsidence())
     call list%append(nudging())
     call list%append(held())
+    call list%append(radiation())
+    call list%append(rain())
   end function all_processes
 
   !> What a sweep needs to know of the present state, with the forcing at `time`. If `limiting`,

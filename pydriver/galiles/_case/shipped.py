@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 from galiles._case import papers
 from galiles._case.problems import Place, Problem, nearest
 
-BASE_CASES = ("neutral", "rico", "dry_convection", "bubble", "ekman", "gabls1", "bomex", "channel")
-
 
 class Shipped(NamedTuple):
     """A shipped case: a file, and the changes to it."""
@@ -24,6 +22,9 @@ def folder() -> Path:
     package = Path(__file__).resolve().parents[1]
     installed = package / "namelists"
     return installed if installed.is_dir() else package.parents[1] / "namelists"
+
+
+BASE_CASES = tuple(sorted(file.stem for file in folder().glob("*.nml")))
 
 
 def descriptions() -> dict[str, str]:
