@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from galiles._core import Core
 
 Array = NDArray[np.float64]
-LevelSource = Callable[[str, int, slice], Array]
-"""Gives the rows of one level of a field, from the field's name, the level and the rows."""
+LevelSource = Callable[..., Array]
+"""Gives part of one level of a field, from the field's name, the level, rows and columns."""
 
 _POINTS_PER_SLAB = 2**17
 # The namelist's ranges. Advection leaves some qt below zero, and such a field may be put back.
@@ -43,7 +43,11 @@ def global_shape(core: Core, name: str) -> tuple[int, int, int]:
 
 def local_shape(core: Core, name: str) -> tuple[int, int, int]:
     levels, rows = core.block(name)
-    return levels.stop - levels.start, rows.stop - rows.start, core.case.grid.nx
+    return (
+        levels.stop - levels.start,
+        rows.stop - rows.start,
+        core.columns.stop - core.columns.start,
+    )
 
 
 def slabs(core: Core, name: str) -> Iterator[slice]:
@@ -52,7 +56,7 @@ def slabs(core: Core, name: str) -> Iterator[slice]:
     All ranks work at once, and get as many slabs as each other: the last ones may be empty.
     """
     grid, held = core.case.grid, core.block(name)[0]
-    depth = max(1, _POINTS_PER_SLAB * core.ranks_y // (grid.nx * grid.ny))
+    depth = max(1, _POINTS_PER_SLAB * core.ranks_x * core.ranks_y // (grid.nx * grid.ny))
     most = math.ceil(grid.nz / core.ranks_z) + _on_faces(core, name)
     for start in range(held.start, held.start + most, depth):
         yield slice(min(start, held.stop), min(start + depth, held.stop))
@@ -73,8 +77,9 @@ def put(core: Core, names: Iterable[str], source: LevelSource) -> None:
 
 def _slab(core: Core, name: str, slab: slice, source: LevelSource) -> Array:
     values = np.empty((slab.stop - slab.start, *local_shape(core, name)[1:]))
+    part = (core.block(name)[1], core.columns)[: 1 + (core.ranks_x > 1)]
     for index in range(len(values)):
-        values[index] = source(name, slab.start + index, core.block(name)[1])
+        values[index] = source(name, slab.start + index, *part)
     return values
 
 
@@ -84,7 +89,7 @@ def gather(core: Core, name: str) -> Array:
         return core.get(name)
     whole = np.empty(global_shape(core, name))
     for slab in slabs(core, name):
-        own = (slab, core.block(name)[1]), core.get(name, slab)
+        own = (slab, core.block(name)[1], core.columns), core.get(name, slab)
         for place, values in core.comm.allgather(own):
             whole[place] = values
     return whole

@@ -22,6 +22,7 @@ class Flow(Protocol):
     comm: MPI.Comm
     time: float
     step: int
+    columns: slice
 
     def block(self, name: str) -> tuple[slice, slice]: ...
 
@@ -64,7 +65,7 @@ def _extreme(core: Flow, name: str) -> tuple[float, float, str]:
         size = np.where(np.isfinite(level), np.abs(level), np.inf)
         j, i = np.unravel_index(size.argmax(), size.shape)
         if size[j, i] > worst[0]:
-            worst = (size[j, i], level[j, i], k, rows.start + int(j), int(i))
+            worst = (size[j, i], level[j, i], k, rows.start + int(j), core.columns.start + int(i))
     largest, value, k, row, column = max(core.comm.allgather(worst), key=lambda found: found[0])
     z, y, x = coordinates(core.case, name)
     return largest, value, f"at x = {x[column]:.5g} m, y = {y[row]:.5g} m, z = {z[k]:.5g} m"

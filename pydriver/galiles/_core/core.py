@@ -32,7 +32,7 @@ class Core:
         from galiles._ranks.mpi import MPI, on_all
 
         self.case, self.comm = case, comm
-        self.ranks_y, self.ranks_z = choose(case, comm.size)
+        self.ranks_x, self.ranks_y, self.ranks_z = 1, *choose(case, comm.size)
         node = MPI.Intracomm(comm).Split_type(MPI.COMM_TYPE_SHARED)
         neighbours = node.size
         node.Free()
@@ -49,7 +49,8 @@ class Core:
         along_z, along_y = divmod(comm.rank, self.ranks_y)
         self._levels = share(case.grid.nz, self.ranks_z, along_z)
         self._rows = share(case.grid.ny, self.ranks_y, along_y)
-        self._along_y = along_y
+        self.place = (0, along_y, along_z)  # this rank's index along x, y and z
+        self.columns = share(case.grid.nx, self.ranks_x, self.place[0])  # its points in x
         self._prepared = False
         self._limits: dict[str, Array] | None = None  # set while the tendencies are the state's
         self.held = Held(self._model, self._list_stored)
@@ -59,17 +60,17 @@ class Core:
     def _list_stored(self) -> None:
         self._limits = None
         self.stored = {
-            name: self._describe(bool(in_modes), self._along_y)
+            name: self._describe(bool(in_modes))
             for name, (in_modes,) in self._model.report("stored").items()
         }
 
-    def _describe(self, in_modes: bool, along_y: int) -> Stored:
+    def _describe(self, in_modes: bool) -> Stored:
         grid = self.case.grid
         dtype = np.dtype(np.float32 if self.case.numerics.precision == "single" else np.float64)
         if not in_modes:
-            block = (self._levels, self._rows, slice(0, grid.nx))
+            block = (self._levels, self._rows, self.columns)
             return Stored((grid.nz, grid.ny, grid.nx), dtype, block)
-        modes = share(grid.nx // 2 + 1, self.ranks_y, along_y)
+        modes = share(grid.nx // 2 + 1, self.ranks_y, self.place[1])
         block = (self._levels, slice(0, grid.ny), slice(2 * modes.start, 2 * modes.stop))
         return Stored((grid.nz, grid.ny, 2 * (grid.nx // 2 + 1)), dtype, block)
 
@@ -112,9 +113,16 @@ class Core:
         self._read_clock()
 
     def block(self, name: str) -> tuple[slice, slice]:
-        """This rank's levels and rows of a field. The lid's w belongs to the top ranks. Local."""
+        """This rank's levels and rows of a field; `columns` are its points in x. Local.
+
+        The lid's w belongs to the top ranks.
+        """
         lid = name.removeprefix(PREFIX) == "w" and self._levels.stop == self.case.grid.nz
         return slice(self._levels.start, self._levels.stop + lid), self._rows
+
+    @property
+    def _width(self) -> int:
+        return self.columns.stop - self.columns.start
 
     def _within(self, name: str, levels: slice) -> tuple[int, int, int]:
         """This rank's first level among `levels`, their number, and that without the lid."""
@@ -136,7 +144,7 @@ class Core:
 
     def _get(self, array: str, like: str, levels: slice) -> Array:
         first, count, held = self._within(like, levels)
-        values = np.zeros((count, self._rows.stop - self._rows.start, self.case.grid.nx))
+        values = np.zeros((count, self._rows.stop - self._rows.start, self._width))
         if held:
             self._model.call("get_levels", array, first + 1, values[:held].reshape(held, -1).T)
         return values
@@ -189,9 +197,9 @@ class Core:
         return self._model.report("pressure")["pressure"]
 
     def maps(self) -> dict[str, Array]:
-        """What has one value for each column, on this rank's rows."""
+        """What has one value for each column, on this rank's rows and columns."""
         maps = self._model.report("maps")
-        return {name: values.reshape(-1, self.case.grid.nx) for name, values in maps.items()}
+        return {name: values.reshape(-1, self._width) for name, values in maps.items()}
 
     def timers(self) -> dict[str, float]:
         """This rank's seconds of stepping so far, by module. Local."""

@@ -15,6 +15,7 @@ from galiles._start.precursor import ekman_column
 
 Sums = NDArray[np.int64]
 
+_ALL = slice(None)
 _POINTS_AT_ONCE = 2**16
 _NOISE_STREAMS = ("u", "v", "w", "thl", "qt")
 _BUBBLE_SHARPNESS = 10.0  # radius over edge width; Lamaakel and Matheou (2021), eq. 18
@@ -36,21 +37,23 @@ class Start:
             self._profiles[name] = self._mean(name)
         return self._profiles[name].copy()
 
-    def level(self, name: str, k: int, rows: slice, centred: bool = True) -> Array:
-        """Some rows of level `k` of a field, indexed [y, x].
+    def level(
+        self, name: str, k: int, rows: slice, columns: slice = _ALL, *, centred: bool = True
+    ) -> Array:
+        """Some rows and columns of level `k` of a field, indexed [y, x].
 
         Unless `centred`, the noise keeps its chance mean, which spares a look at the whole level.
         """
         initial = self._case.initial
         heights, y, x = self._coordinates(name)
-        z, y = heights[k], y[rows]
+        z, y, x = heights[k], y[rows], x[columns]
         values = np.full((y.size, x.size), self.profile(name)[k])
         excess = {"thl": initial.bubble_thl, "qt": initial.bubble_qt}.get(name)
         if excess:
             values *= 1 + excess * self._bubble(z, y, x)
         if amplitude := self._noise_amplitude(name, k):
             mean = self._noise_mean(name, k) if centred else 0.0
-            values += amplitude / (1 + abs(mean)) * (self._noise(name, k, rows) - mean)
+            values += amplitude / (1 + abs(mean)) * (self._noise(name, k, rows, columns) - mean)
         return np.maximum(values, 0.0) if name == "qt" else values  # against round-off
 
     def share_sums(self, rank: int, ranks: int, add_up: Callable[[Sums], Sums]) -> None:
@@ -84,14 +87,18 @@ class Start:
             self._sums[name, k] = self._sum(name, k, 0, grid.ny)
         return noise.mean_of(self._sums[name, k], grid.nx * grid.ny)
 
-    def _noise(self, name: str, k: int, rows: slice) -> Array:
+    def _noise(self, name: str, k: int, rows: slice, columns: slice = _ALL) -> Array:
         """Between -1 and 1."""
         grid, initial = self._case.grid, self._case.initial
         stream = noise.stream(initial.seed, _NOISE_STREAMS.index(name))
         if initial.noise_length is None:
-            return noise.white(stream, k, np.arange(grid.ny)[rows], np.arange(grid.nx))
+            return noise.white(
+                stream, k, np.arange(*rows.indices(grid.ny)), np.arange(*columns.indices(grid.nx))
+            )
         z, y, x = self._coordinates(name)
-        return noise.smooth(stream, z[k], y[rows], x, initial.noise_length, (grid.ly, grid.lx))
+        return noise.smooth(
+            stream, z[k], y[rows], x[columns], initial.noise_length, (grid.ly, grid.lx)
+        )
 
     def _coordinates(self, name: str) -> tuple[Array, Array, Array]:
         if name not in self._points:
