@@ -153,7 +153,7 @@ def test_restart_is_bit_for_bit(scheme, tmp_path):
         saved = sim.checkpoint()
         sim.advance(steps=2)
         expected = sim.field("thl")
-    with Simulation.restart(saved, tmp_path / "again") as again:
+    with Simulation.restart(saved, folder=tmp_path / "again") as again:
         again.advance(steps=2)
         np.testing.assert_array_equal(again.field("thl"), expected)
 
