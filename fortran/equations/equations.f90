@@ -2,6 +2,7 @@
 !> The pressure is left to the projection.
 module galiles_equations
   use galiles_buoyancy, only: buoyancy
+  use galiles_clock, only: clock
   use galiles_constants, only: dp
   use galiles_coriolis, only: coriolis
   use galiles_damping, only: damping
@@ -31,8 +32,10 @@ module galiles_equations
     type(process_list) :: processes
     type(tendencies) :: rates      !< what a sweep finds
     type(rate_limits) :: fastest   !< what a survey and a sweep find
+    type(clock), pointer :: now => null()
+    integer :: arrays = 0          !< 3-D arrays that `create` takes
   contains
-    procedure :: survey, sweep
+    procedure :: configure, create, survey, sweep
   end type equations
 
 contains
@@ -49,6 +52,26 @@ contains
     call list%append(radiation())
     call list%append(rain())
   end function all_processes
+
+  !> After the flow's `configure`. Fifth-order fluxes reach three points.
+  subroutine configure(self, d, f)
+    class(equations), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+
+    if (d%keys%numerics%scheme == "weno5" .or. any(f%variables%carried_apart)) then
+      self%numerics%halo = max(self%numerics%halo, 3)
+    end if
+  end subroutine configure
+
+  subroutine create(self, d, f, now)
+    class(equations), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    type(clock), intent(in), target :: now
+
+    self%now => now
+  end subroutine create
 
   !> What a sweep needs to know of the present state, with the forcing at `time`. If `limiting`,
   !> the survey and the sweep also find the limits of the step.
