@@ -37,6 +37,19 @@ STEERING = {
             | dict(scalars="flux", temperature_trend=0.01)
         },
     ),
+    "driven": (
+        {"nudging": dict(z=[0.0, 800.0], u=[1.0, 2.0], rate=1e-3), "surface.gust": 1.0}
+        | {"tracers": dict(time=[0.0, 200.0], flux=[0.0, 1.0])}
+        | {"forcing": dict(thl_tendency=1e-4, qt_tendency=1e-7)},
+        {
+            "nudging": dict(z=[0.0, 400.0], u=9.0, v=9.0, thl=290.0, qt=0.01, rate=1e-2),
+            "surface": dict(gust=2.0, gust_depth=100.0, sensible_flux=300.0, latent_flux=500.0),
+            "forcing": dict(subside="local", u_tendency=0.01, v_tendency=0.01)
+            | dict(thl_factor=2.0, qt_factor=2.0),
+            "tracers": dict(time=[0.0, 20.0], flux=1.0),
+            "sgs": dict(mix_scalars=False),
+        },
+    ),
     "dynamic": (
         {"surface.momentum": "log_law", "sgs.model": "lagrangian", "initial.noise_wind": 2.0},
         {"surface": dict(ustar=0.1), "sgs": dict(update_every=1, prandtl=1.0)},
@@ -51,6 +64,7 @@ def keys_of(name):
 
 def test_the_table_has_every_key_that_acts_on_the_flow():
     others = ("output.", "frame.", "time.end_time", "time.dt_min", "time.wall_limit")
+    others += ("forcing.file",)  # it needs a file, and is steered in test_real_days.py
     acting = {key for key in STEERABLE if not key.startswith(others)}
     assert acting == {key for name in STEERING for key in keys_of(name)}
 

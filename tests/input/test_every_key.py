@@ -34,7 +34,8 @@ FLOW = {
     "forcing": dict(coriolis=-1e-4, latitude=20.0, body_force_x=1e-3, body_force_y=1e-3)
     | dict(z=[0.0, 200.0], ug=3.0, vg=3.0, subsidence=-0.01, subside_wind=True)
     | dict(thl_tendency=1e-4, qt_tendency=1e-7, time=[0.0, 5.0], ug_change=1.0, vg_change=1.0)
-    | dict(subside="local", u_tendency=1e-3, v_tendency=1e-3, file="forcing.nc"),
+    | dict(subside="local", u_tendency=1e-3, v_tendency=1e-3, file="forcing.nc")
+    | dict(thl_factor=2.0, qt_factor=2.0),
     "nudging": dict(z=[0.0, 200.0], u=1.0, v=1.0, thl=299.0, qt=0.015, rate=2e-3),
     "tracers": dict(z=[0.0, 200.0], initial=2.0, time=[0.0, 5.0], flux=0.2),
     "initial": dict(wind="precursor", ustar=0.2, z=[0.0, 200.0], u=2.0, v=2.0, thl=301.0)
@@ -78,6 +79,7 @@ BASES = {
     | {"initial.noise_wind": 3.0, "initial.noise_length": 150.0},
     "sea": MOIST
     | {"surface": BULK, "physics": dict(viscosity=0.1, tracers=1), "forcing.subsidence": -0.02}
+    | {"forcing": dict(thl_tendency=1e-3, qt_tendency=1e-6)}
     | {"initial": BOX["initial"] | dict(bubble_radius=150.0, bubble_thl=0.001)},
     "rescaled": MOIST
     | {"surface": BULK | dict(bulk_height=10.0), "sgs.model": "heinz"}
@@ -98,6 +100,7 @@ NEUTRAL = {
     "top.damping_above time.cfl time.dt time.dt_max frame.mode",  # it only speeds up, uniformly
     # The run ends before a second choice of frame, and the closure finds no eddies at the lid.
     "convective": "frame.mode top.momentum",
+    "stable": "surface.gust",  # the ground stays colder than the air
     "walls": "top.momentum",  # a geostrophic wind of zero
 }
 

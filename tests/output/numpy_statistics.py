@@ -79,6 +79,7 @@ class Snapshot:
         self.mass_face = self.interpolate(self.mass, Z, False)
 
         thl, qt, pressure = self.fields["thl"], self.fields["qt"], column(pressure)
+        self.pressure = pressure
         self.ql, self.thv = adjusted(thl, qt, pressure)
         self.thv_by = {
             "thl": adjusted(thl + 1e-20j, qt, pressure)[1].imag * 1e20,
@@ -357,6 +358,12 @@ def profiles(s):
     out |= {name * 2: fields[name].var(axis=(Y, X)) for name in "uvw"}
     out |= {f"{name}_variance": fields[name].var(axis=(Y, X)) for name in ("thl", "qt", "tracer1")}
     out |= {"thv": plane_mean(s.thv), "www": plane_mean(w**3)}
+    temperature = exner(s.pressure) * fields["thl"] + LATENT_HEAT / CP * s.ql
+    vapour = fields["qt"] - s.ql
+    partial_pressure = s.pressure * (1 + VIRTUAL) * vapour / (1 + VIRTUAL * vapour)
+    saturation = 610.94 * np.exp(17.625 * (temperature - 273.15) / (temperature - 30.11))
+    out["temperature"] = plane_mean(temperature)
+    out["relative_humidity"] = plane_mean(partial_pressure / saturation)
     out["tke"] = (out["uu"] + out["vv"] + centred(out["ww"])) / 2
 
     nu = smagorinsky(s)

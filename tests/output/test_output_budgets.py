@@ -42,7 +42,9 @@ def assert_mean_budgets_close(case, folder):
     }
     for name in sources.keys() & p.keys():
         rate = -np.diff(p["rho_face"] * p[FLUX_OF[name]]) / (p["rho"] * p["thickness"])
-        from_above = np.pad(np.diff(p[name]) / np.diff(z), [(0, 0), (0, 1)], "edge")
+        lid, start = p["z_face"][-1], getattr(case.initial, name.removesuffix("1"))
+        inflow = np.interp(lid, case.initial.z, np.broadcast_to(start, len(case.initial.z)))
+        from_above = np.diff(p[name], append=inflow) / np.diff(z, append=lid)
         rate += sources[name] - np.interp(z, forcing.z, forcing.subsidence) * from_above
         expected = [rate[0], *(1.5 * rate[1:-1] - 0.5 * rate[:-2])]
         storage = p[f"{name}_storage"][1:]

@@ -78,6 +78,7 @@ def test_every_series_is_that_of_the_fields_at_its_time(written):
         heights = z[cloud.any(axis=(1, 2))]
         bottom = np.flatnonzero(mean["wthv"] < 0)[0]
         entraining = list(takewhile(lambda flux: flux < 0, mean["wthv"][bottom:]))
+        gradient = np.diff(mean["thl"]) / np.diff(z)
         row = {
             "time": time,
             "step": time / case.time.dt,
@@ -92,12 +93,15 @@ def test_every_series_is_that_of_the_fields_at_its_time(written):
             "vtke": mean["tke"] @ dz,
             "vtke_mass": (mean["rho"] * mean["tke"]) @ dz,
             "zi": z_face[bottom + np.argmin(entraining)],
-            "inversion_height": z_face[1 + (np.diff(mean["thl"]) / np.diff(z)).argmax()],
+            "inversion_height": z_face[1 + (gradient >= 0.999 * gradient.max()).argmax()],
             "lwp": (s.mass * s.fields["ql"]).sum(axis=0).mean(),
             "cloud_cover": cloud.any(axis=0).mean(),
             "cloud_base": heights[0],
             "cloud_top": heights[-1],
         }
+        buoyancy = reference.GRAVITY / case.physics.theta0 * mean["wthv"][0]
+        row["obukhov_length"] = -(row["ustar"] ** 3) / (case.surface.kappa * buoyancy)
+        row["wstar"] = np.cbrt(buoyancy * row["zi"])
         rows.append(row | {f"{n}_flux": mean[f"w{n}"][0] for n in ("thl", "thv", "qt", "tracer1")})
         wind = {name: s.fields[name] for name in "uvw"}
         assert np.abs(s.divergence(wind) / s.mass).max() < 1e-14

@@ -43,7 +43,9 @@ def profiles(case: Settings, name: str, heights: Array) -> TimeTable:
     if case._values[key] is None:
         return NOT_GIVEN
     z = case._values[f"{key.partition('.')[0]}.z"]
-    return TimeTable(np.zeros(1), table(z, case._values[key], heights)[None])
+    factor = case._values.get(key.replace("_tendency", "_factor")) if "tendency" in key else None
+    times, factors = _series(case.forcing.time, 1.0 if factor is None else factor)
+    return TimeTable(times, np.outer(factors, table(z, case._values[key], heights)))
 
 
 def geostrophic_wind(case: Settings, heights: Array, time: float) -> tuple[Array, Array]:

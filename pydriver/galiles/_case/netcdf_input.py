@@ -37,11 +37,12 @@ def opened(path: Path) -> Iterator[Dataset]:
     try:
         # A classic file that is cut short reads on into whatever follows it, without an error.
         # So it is read with two different paddings, which must not show in its values.
+        padding = _READ_AHEAD if data.startswith(b"CDF") else 0
         with (
-            Dataset("input", memory=data + b"\0" * _READ_AHEAD) as file,
-            Dataset("twin", memory=data + b"\1" * _READ_AHEAD) as twin,
+            Dataset("input", memory=data + b"\0" * padding) as file,
+            Dataset("twin", memory=data + b"\1" * padding) as twin,
         ):
-            if data.startswith(b"CDF") and _contents(file) != _contents(twin):
+            if padding and _contents(file) != _contents(twin):
                 raise damaged
             yield file
     except Problem as problem:

@@ -296,9 +296,11 @@ class Forcing(Group):
     )
     u_tendency: Table = key(0.0, "m/s2", "acceleration in x", along="z")
     v_tendency: Table = key(0.0, "m/s2", "acceleration in y", along="z")
-    time: Reals = key(None, "s", "times of ug_change and vg_change")
+    time: Reals = key(None, "s", "times of the four tables that follow")
     ug_change: Table = key(0.0, "m/s", "added to ug at all heights", along="time")
     vg_change: Table = key(0.0, "m/s", "added to vg at all heights", along="time")
+    thl_factor: Table = key(1.0, "", "multiplies the namelist's thl_tendency", along="time")
+    qt_factor: Table = key(1.0, "", "multiplies the namelist's qt_tendency", along="time")
 
 
 class Nudging(Group):

@@ -78,7 +78,7 @@ def latitude(case: Settings) -> Iterator[str]:
 def accumulated(case: Settings) -> Iterator[str]:
     """What steady forcing adds up to by the end of the run."""
     end, surface = case.time.end_time, case.surface
-    heating = outline.on_levels(case, "forcing.thl_tendency")
+    heating = outline.forcing_values(case, "thl_tendency").mean(axis=0)
     # A surface that exchanges heat, or subsidence, can balance any heating.
     restoring = outline.largest(case.forcing.subsidence) or outline.largest(case.nudging.rate)
     balanced = outline.exchanges_scalars(case) or restoring or case.forcing.file
@@ -88,7 +88,7 @@ def accumulated(case: Settings) -> Iterator[str]:
             "K/s (for K/day, divide by 86400), or shorten the run"
         )
     water = outline.on_levels(case, "initial.qt")
-    left = water + end * outline.on_levels(case, "forcing.qt_tendency")
+    left = water + end * outline.forcing_values(case, "qt_tendency").mean(axis=0)
     if left.min() < 0 and not (balanced or outline.largest(surface.latent_flux or surface.qt_flux)):
         yield (
             f"forcing.qt_tendency: at {geometry.centres(case)[left.argmin()]:g} m it removes more "
