@@ -62,7 +62,9 @@ def test_single_precision_is_right_when_double_was_loaded_before_mpi(tmp_path):
     sources = "".join(path.read_text() for path in (ROOT / "fortran").rglob("*.f90"))
     assert not re.search(r"MPI_(IN_PLACE|STATUS(ES)?_IGNORE|BOTTOM)", sources)
     case = column(4, 400.0, 60.0, numerics=dict(precision="single"), initial=dict(u=5.0))
-    case.updated({"top.damping_above": 100.0, "output.checkpoint_interval": 60}).write(tmp_path / "a")
+    case.updated({"top.damping_above": 100.0, "output.checkpoint_interval": 60}).write(
+        tmp_path / "a"
+    )
     assert galiles_cli("run", tmp_path / "a", "-o", tmp_path / "run").returncode == 0
     with Simulation.restart(tmp_path / "run") as sim:
         np.testing.assert_allclose(sim.profile("u"), 5.0, rtol=1e-6)

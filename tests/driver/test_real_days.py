@@ -67,7 +67,7 @@ def test_a_factor_in_time_multiplies_the_profile_of_a_tendency():
         np.testing.assert_allclose(sim.profile("thl") - 300, np.interp(HEIGHTS, Z, [0.1, 0.3]))
 
 
-@pytest.mark.parametrize("frame", [dict(), dict(mode="moving", u0=3.0, v0=-2.0)])
+@pytest.mark.parametrize("frame", [{}, dict(mode="moving", u0=3.0, v0=-2.0)])
 def test_a_growing_geostrophic_wind_drives_its_exact_oscillation(tmp_path, frame):
     f, growth = 0.01, np.interp(HEIGHTS, Z, [0.01, 0.02])
     path = forcing_file(tmp_path / "f.nc", ug=np.outer(TIME, [0.01, 0.02]))

@@ -32,10 +32,14 @@ def analyse(args, folder):
     report.check("last cloud (h)", last, 11.8, 13.8, 12.8)
     report.check("largest cover", smooth.cloud_cover.max(), 0.2, 0.6, 0.40)
     report.check("its time (h)", smooth.cloud_cover.idxmax(), 5.3, 7.3, 6.3)
-    report.check("liquid water path, hours 7–8 (g/m²)", 1e3 * series.lwp.loc[7:8].mean(), 12, 50, 25)
+    report.check(
+        "liquid water path, hours 7–8 (g/m²)", 1e3 * series.lwp.loc[7:8].mean(), 12, 50, 25
+    )
     # Ours is the base of the lowest cloud, and that run's the mean over its cloudy columns.
     report.check("cloud base, hours 4–5 (m)", series.cloud_base.loc[4:5].mean(), 500, 1000, 750)
-    report.check("cloud base, hours 11–12 (m)", series.cloud_base.loc[11:12].mean(), 1000, 1600, 1500)
+    report.check(
+        "cloud base, hours 11–12 (m)", series.cloud_base.loc[11:12].mean(), 1000, 1600, 1500
+    )
     report.check("highest cloud top (m)", smooth.cloud_top.max(), 2400, 3500, 3300)
 
     figure, axes = report.panels(1, 3, sharex=True)

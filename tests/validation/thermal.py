@@ -58,7 +58,9 @@ def rise(thermo, size):
 
 
 def analyse(args, thermals):
-    report = study.Report(args.out / "thermal", f"rising thermals, cells of {DEPTH / args.size:g} m")
+    report = study.Report(
+        args.out / "thermal", f"rising thermals, cells of {DEPTH / args.size:g} m"
+    )
     figure, axes = report.panels(1, 2, sharey=True)
     for ax, (name, (x, z, w, excess)) in zip(axes, thermals.items(), strict=True):
         fastest, slowest, top = PUBLISHED[name]

@@ -32,7 +32,10 @@ def _convective(case: Settings) -> bool:
     surface, thermo = case.surface, case.physics.thermo
     if thermo == "none":
         return False
-    thl, heating = outline.on_levels(case, "initial.thl"), outline.forcing_values(case, "thl_tendency")
+    thl, heating = (
+        outline.on_levels(case, "initial.thl"),
+        outline.forcing_values(case, "thl_tendency"),
+    )
     if (np.diff(thl) < 0).any() or (np.diff(heating) < 0).any():
         return True
     if outline.exchanges_scalars(case):

@@ -114,7 +114,9 @@ def _forcing(case: Settings) -> Iterator[Rule]:
     yield not turning, "forcing.coriolis", "forcing.ug forcing.vg"
     yield not turning, "forcing.coriolis", "forcing.ug_change forcing.vg_change"
     for name in ("thl", "qt"):
-        steady = name not in field_names(case) or not np.any(case._values[f"forcing.{name}_tendency"])
+        steady = name not in field_names(case) or not np.any(
+            case._values[f"forcing.{name}_tendency"]
+        )
         yield steady, f"forcing.{name}_tendency", f"forcing.{name}_factor"
     still = not outline.forcing_values(case, "subsidence").any()
     yield still, "forcing.subsidence", "forcing.subside_wind forcing.subside"
