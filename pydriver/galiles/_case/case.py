@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
-from galiles._case import arguments, checks, reader, shipped, writer
+from galiles._case import arguments, checks, importing, reader, shipped, writer
 from galiles._case.doubts import warnings_of
 from galiles._case.forcing_file import ForcingFile
 from galiles._case.keys import IMMUTABLE, REQUIRED, Follows, keys_of
@@ -19,6 +19,9 @@ from galiles._case.schema import ALTERNATIVES, GROUPS, KEYS
 from galiles._case.settings import Settings
 from galiles._case.text import read_file
 from galiles._errors import CaseError
+
+if TYPE_CHECKING:
+    from galiles._case.importing.draft import Draft
 
 FORCING_SUFFIX = "_forcing.nc"
 _HERE = Path()
@@ -32,20 +35,57 @@ class Case(Settings):
     """
 
     _places: dict[str, Place]  # where keys and groups were written
-    _header: str  # the opening comment of a shipped case
+    _header: str  # the opening comment of a shipped case, or the report of an import
+    _source: tuple[Draft, dict[str, Any]] | None = None  # of an import, and the changes since
 
     def __init__(self) -> None:
         raise TypeError("make a Case with Case.load, Case.from_text or Case.from_dict")
 
     @classmethod
-    def load(cls, source: str | os.PathLike[str]) -> Case:
-        """Read a namelist file or, if there is no such file, the shipped case of that name."""
-        name = arguments.path_text("source", source)
+    def load(cls, source: str | os.PathLike[str], *, without: str | Iterable[str] = ()) -> Case:
+        """Read a namelist file or, if there is no such file, the shipped case of that name.
+
+        `source` can also be a DEPHY file, a DALES folder, a MicroHH .ini or an input_sounding.
+        What it asks for and galiles lacks is refused, unless `without` names that, as in
+        `without=["ice"]`. `commented()` then opens with what was taken, chosen and left out.
+        """
+        return cls._load(arguments.path_text("source", source), _words(without), {})
+
+    @classmethod
+    def _load(cls, name: str, without: list[str], changes: Mapping[str, Any]) -> Case:
+        if kind := importing.format_of(name):
+            from galiles._case.importing.assembly import read
+
+            settings = _settings(changes)
+            return cls._imported(read(kind, name, without), settings)
         if os.path.exists(name) and not os.path.isdir(name):
-            return cls._read(read_file(name), name, forcing=Path(name).parent)
-        found = shipped.find(name)
-        case = cls._read(read_file(found.file), found.file.name, found.header, found.file.parent)
-        return case.updated(found.changes) if found.changes else case
+            case = cls._read(read_file(name), name, forcing=Path(name).parent)
+        else:
+            found = shipped.find(name)
+            file = found.file
+            case = cls._read(read_file(file), file.name, found.header, file.parent)
+            case = case.updated(found.changes) if found.changes else case
+        if without:
+            cause = f"only {importing.SOURCES} can go without something"
+            raise Problem(cause, "Change a namelist's keys instead").at(Place(name))
+        return case.updated(changes) if changes else case
+
+    @classmethod
+    def _imported(cls, draft: Draft, settings: dict[str, Any]) -> Case:
+        from galiles._case.importing.assembly import assemble
+
+        def build(
+            values: Mapping[str, Any],
+            changes: Mapping[str, Any],
+            header: str,
+            forcing: ForcingFile | None,
+        ) -> Case:
+            given = {k: v for k, v in _overlaid(values, changes).items() if v is not None}
+            return cls._build(given, {}, header, forcing or _HERE)
+
+        case = assemble(draft, settings, build)
+        vars(case).update(_source=(draft, settings))
+        return case
 
     @classmethod
     def from_text(cls, text: str, source: str = "namelist") -> Case:
@@ -77,18 +117,27 @@ class Case(Settings):
         None or "" restores a default, and strings are read as after `--set`. Defaults that
         derive from a changed key follow it. A key displaces its alternatives: `grid.dz`
         drops `grid.lz`, and `forcing.coriolis` drops `forcing.latitude`. A `forcing.file`
-        given here is relative to the working folder, and is read now.
+        given here is relative to the working folder, and is read now. In an imported case, the
+        damping layer, the noise and the top of the sounding follow a new grid.
         """
         return self._updated(changes, None)
 
     def _updated(self, changes: Mapping[str, Any], new_forcing: ForcingFile | None) -> Case:
         settings = _settings(changes)
-        new = {name: value for name, value in settings.items() if value is not None}
-        dropped = {*settings, *_displaced(new)}
-        kept = {name: self._values[name] for name in self._given - dropped}
-        places = {name: place for name, place in self._places.items() if name in kept}
+        source = self._source
+        if source and "forcing.file" not in {*source[1], *settings}:
+            source = (source[0], _overlaid(source[1], settings))
+            if any(name.startswith("grid.") for name in settings):
+                return self._imported(*source)
+        else:
+            source = None
+        merged = _overlaid({name: self._values[name] for name in self._given}, settings)
+        given = {name: value for name, value in merged.items() if value is not None}
+        places = {n: place for n, place in self._places.items() if n in given.keys() - settings}
         forcing = (new_forcing if "forcing.file" in settings else self._forcing_file) or _HERE
-        return self._build(kept | new, places, self._header, forcing, changed=frozenset(settings))
+        case = self._build(given, places, self._header, forcing, changed=frozenset(settings))
+        vars(case).update(_source=source)
+        return case
 
     def to_text(self) -> str:
         """A namelist of every value as used."""
@@ -240,6 +289,20 @@ def _flattened(changes: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             yield from ((f"{known_group(str(name))}.{k}", v) for k, v in value.items())
         else:
             yield name, value
+
+
+def _words(without: object) -> list[str]:
+    words: Any = [without] if isinstance(without, str) else without or ()
+    words = list(words) if isinstance(words, Iterable) else [words]
+    if not all(isinstance(word, str) for word in words):
+        raise arguments.wrong_type("without", "some words, such as ['ice', 'land']", without)
+    return list(words)
+
+
+def _overlaid(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """`settings` over `values`, without the alternatives that they displace."""
+    dropped = set(_displaced({k: v for k, v in settings.items() if v is not None}))
+    return {name: value for name, value in values.items() if name not in dropped} | dict(settings)
 
 
 def _displaced(new: Mapping[str, Any]) -> Iterator[str]:

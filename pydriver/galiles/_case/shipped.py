@@ -46,7 +46,10 @@ def find(name: str) -> Shipped:
 
 def _unknown(name: str) -> Problem:
     if os.path.isdir(name):
-        return Problem("this is a folder", "Give a namelist file, such as the case.nml of a run")
+        return Problem(
+            "this is a folder, and holds no namoptions of DALES",
+            "Give a namelist file, such as the case.nml of a run, or a MicroHH case's .ini",
+        )
     # By their last parts too, so that BDf finds cross_grid/BDf.
     names = {full.rpartition("/")[2]: full for full in descriptions()}
     names |= {full: full for full in descriptions()}

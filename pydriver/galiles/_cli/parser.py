@@ -19,6 +19,7 @@ exit status:
   4   a read or write failed
   75  stopped early with a checkpoint; `galiles restart` continues it
 """
+_SOURCES = "a DEPHY file, a DALES folder, a MicroHH .ini or an input_sounding"
 AddCommand = Callable[..., ArgumentParser]
 
 
@@ -62,6 +63,14 @@ def _add_case_commands(add: AddCommand) -> None:
     _case(new)
     new.add_argument("file", metavar="FILE", type=_path, help="the namelist to write")
     _flag(new, "--force", "replace FILE if it exists")
+
+    take = add("import", "sources", "write another code's case as a namelist")
+    take.set_defaults(handler=("sources", "import_case"))
+    take.add_argument("case", metavar="SOURCE", help=_SOURCES)
+    take.add_argument("file", metavar="FILE", type=_path, help="the namelist to write")
+    _settings(take)
+    _without(take)
+    _flag(take, "--force", "replace FILE and its forcing file if they exist")
 
     check = add("check", "planning", "validate a case; show its grid, pencils, memory and step")
     _case(check)
@@ -140,8 +149,17 @@ def _add_analysis_commands(add: AddCommand) -> None:
 
 
 def _case(command: ArgumentParser) -> None:
-    command.add_argument("case", metavar="CASE", help="a namelist file or a shipped case's name")
+    text = f"a namelist file, a shipped case's name, {_SOURCES}"
+    command.add_argument("case", metavar="CASE", help=text)
     _settings(command)
+    _without(command)
+
+
+def _without(command: ArgumentParser) -> None:
+    text = "leave out what another code's case asks for: radiation, rain, ice, land, ..."
+    command.add_argument(
+        "--without", metavar="WHAT", nargs="+", action="extend", default=[], help=text
+    )
 
 
 def _settings(command: ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
-from galiles._case import Case
+from galiles._case import Case, importing
 from galiles._case.problems import printable
 from galiles._cli.planning import grid_text, load_case, warn_of_unused_keys
 from galiles._loop.progress import clock, counted, say
@@ -21,6 +21,10 @@ from galiles._simulation import Simulation
 def run(args: Namespace) -> None:
     case = on_root(MPI.COMM_WORLD, partial(load_case, args))
     name = Path(args.case).stem if Path(args.case).is_file() else args.case
+    if case._source:
+        name = importing.short_name(args.case)
+        if MPI.COMM_WORLD.rank == 0:
+            say(case._header)
     folder = args.output or Path("runs", name)
     _to_the_end(Simulation(case, folder, force=args.force, resume=args.resume))
 
