@@ -16,6 +16,7 @@ from galiles._case.forcing_file import NUDGED, QUANTITIES, ForcingFile
 from galiles._case.importing.draft import Draft, waivers
 from galiles._case.importing.tables import Array, Table, corners, rounded, union
 from galiles._case.problems import Place, Problem
+from galiles._case.schema import KEYS
 from galiles._case.settings import Settings
 from galiles._errors import CaseError
 
@@ -59,6 +60,7 @@ def assemble(draft: Draft, changes: Mapping[str, Any], build: Build[C]) -> C:
         forcing = _write_forcing(draft, box, changes)
         if changes:
             draft.chose(f"your own {', '.join(changes)}, in place of what is said here")
+        assert draft.values.keys() <= KEYS.keys()
         header = draft.report.text()
         idle, _ = unused_keys(build(draft.values, changes, header, forcing))
         acting = {name: value for name, value in draft.values.items() if name not in idle}

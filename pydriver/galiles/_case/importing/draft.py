@@ -12,6 +12,7 @@ import numpy as np
 
 from galiles._case.importing.tables import Array, Table, rounded
 from galiles._case.problems import Problem, choose_from, printable, quoted
+from galiles._case.schema import KEYS
 
 WAIVERS = {
     "radiation": "radiation that responds to the air",
@@ -128,6 +129,9 @@ class Draft:
 
     def full_radiation(self, why: str) -> bool:
         """Turn RRTMG on, unless it is waived."""
+        if "radiation.start" not in KEYS:
+            self.lacks("radiation", f"radiation, {why}")
+            return False
         if self.waived("radiation", f"radiation, {why}"):
             return False
         self.set("radiation", model="rrtmg")
