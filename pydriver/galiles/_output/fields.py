@@ -1,11 +1,11 @@
-"""Files of 3-D fields, one for each time, streamed through rank 0 a level at a time."""
+"""Files of 3-D fields, one for each time, of which each rank writes its own part."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from galiles._case import geometry
 from galiles._case.catalogue import FIELDS, STEP
@@ -13,12 +13,13 @@ from galiles._case.choice import chosen
 from galiles._output import contents, netcdf
 from galiles._output.contents import Layout
 from galiles._output.file_names import FIELD_TIME_DIGITS, Shelf, completed, field_file, field_files
-from galiles._output.slabs import plane
+from galiles._output.records import RecordFile, append_together
+from galiles._output.stretches import Stretch, in_slabs, stretches
 from galiles._ranks.collective import on_root
+from galiles._ranks.shared_file import naming
+from galiles._ranks.teams import teams_of
 
 if TYPE_CHECKING:
-    from netCDF4 import Dataset
-
     from galiles._case import Case
     from galiles._core import Core
 
@@ -43,27 +44,21 @@ def describe(case: Case) -> Layout:
 def write(case: Case, core: Core, folder: Path) -> Path:
     """Write the present fields, and return the file's path. Collective."""
     path = field_file(folder, core.time)
-    scalars = {**contents.frame_record(core), "step": core.step, "time": core.time}
-    variables: dict[str, Any] = {}
-
-    def store(name: str, index: Any, values: Any) -> None:
-        def assign() -> None:
-            with netcdf.failures_of(path):
-                variables[name][index] = values
-
-        on_root(core.comm, assign)
-
-    with ExitStack() as stack:
-        on_root(
-            core.comm, lambda: variables.update(stack.enter_context(_new(path, case)).variables)
-        )
-        for field in chosen(FIELDS, case, case.output.field_variables):
-            for level in range(case.grid.nz + (field.levels == "z_face")):
-                store(field.name, (0, level), plane(core, field.name, level))
-        for name, value in scalars.items():
-            store(name, 0, value)
+    scalars = {**contents.frame_record(core), "step": core.step}
+    names = [field.name for field in chosen(FIELDS, case, case.output.field_variables)]
+    arrays = {name: _stretches(core, name) for name in names}
+    files: list[RecordFile] = []
+    with naming(path), ExitStack() as stack:
+        on_root(core.comm, lambda: files.append(stack.enter_context(_new(path, case))))
+        append_together(core.comm, lambda: files[0], core.time, scalars, arrays)
         on_root(core.comm, stack.close)
     return path
+
+
+def _stretches(core: Core, name: str) -> Iterator[Stretch]:
+    grid, team, (levels, rows) = core.case.grid, teams_of(core).x, core.block(name)
+    for slab in in_slabs(team, levels, rows, grid.nx):
+        yield from stretches(team, (grid.ny, grid.nx), slab, rows, core.get(name, slab))
 
 
 def cut(folder: Path, until: float, shelf: Shelf) -> None:
@@ -75,12 +70,11 @@ def cut(folder: Path, until: float, shelf: Shelf) -> None:
 
 
 @contextmanager
-def _new(path: Path, case: Case) -> Iterator[Dataset]:
+def _new(path: Path, case: Case) -> Iterator[RecordFile]:
     path.parent.mkdir(exist_ok=True)
     attributes = contents.global_attributes(case, "fields")
-    with (
-        netcdf.failures_of(path),
-        completed(path) as temporary,
-        netcdf.created(temporary, describe(case), attributes) as dataset,
-    ):
-        yield dataset
+    with completed(path) as temporary:
+        with netcdf.failures_of(path), netcdf.created(temporary, describe(case), attributes):
+            pass
+        with closing(RecordFile(temporary)) as file:
+            yield file

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from galiles._output import netcdf
+from galiles._output import classic, netcdf
+from galiles._output.classic import Placement
 from galiles._output.contents import Array, Entry, Layout, Record
 from galiles._output.file_names import Shelf, completed, flush
+from galiles._output.stretches import Stretch
+from galiles._ranks.collective import on_root
+from galiles._ranks.shared_file import naming, put, writing
+from galiles._ranks.teams import own_share
 
 if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
     from netCDF4 import Dataset
 
 _COPY_BYTES = 2**22
@@ -22,32 +28,67 @@ _BOTH_METHODS = "time: mean (comment: a record with one sample is the state at i
 
 
 class RecordFile:
-    """A file open for appending, on one rank. Its times increase strictly."""
+    """A file open for appending, on one rank. Its times increase strictly.
+
+    The header counts a record only once all of it is there.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        with netcdf.failures_of(path):
-            self._dataset = netcdf.open_file(path, "a")
-            times = self._dataset.variables["time"]
-            self._count = len(times)
-            self._latest = float(times[-1]) if self._count else -math.inf
-        self._names = _recorded_names(self._dataset)
+        self._plan = classic.read_plan(path)
+        self._count, self._latest = self._plan.count, -math.inf
+        self._file = path.open("r+b", buffering=0)
+        if self._count:
+            clock = self._plan.record(self._count - 1)["time"]
+            self._file.seek(clock.offset)
+            self._latest = float(np.frombuffer(self._file.read(clock.size), clock.dtype)[0])
 
-    def append(self, time: float, record: Record) -> None:
-        """Add a record, unless the file has reached `time`. What it lacks is written as missing."""
-        if time <= self._latest:
+    def next_record(self, time: float) -> dict[str, Placement]:
+        """The places in a record for `time`; none if the file has reached it."""
+        return self._plan.record(self._count) if time > self._latest else {}
+
+    def append(self, time: float, record: Record, written: Container[str] = ()) -> None:
+        """Add a record, unless the file has reached `time`.
+
+        What it lacks is written as missing, unless the ranks have `written` it already.
+        """
+        if not (places := self.next_record(time)):
             return
-        values = {**record, "time": time}
-        with netcdf.failures_of(self.path):
-            for name in self._names:
-                self._dataset.variables[name][self._count] = values.get(name, np.nan)
-            self._dataset.sync()
+        values, descriptor = {**record, "time": time}, self._file.fileno()
+        with naming(self.path):
+            for name, place in places.items():
+                if name not in written:
+                    put(descriptor, place.offset, place.encoded(values.get(name, np.nan)))
+            put(descriptor, classic.COUNT_OFFSET, self._plan.encoded_count(self._count + 1))
         self._count, self._latest = self._count + 1, time
 
     def close(self) -> None:
-        """Close the file."""
-        with netcdf.failures_of(self.path):
-            netcdf.close(self._dataset)
+        with naming(self.path):
+            self._file.close()
+
+
+def append_together(
+    comm: Comm,
+    file: Callable[[], RecordFile],
+    time: float,
+    scalars: Record,
+    arrays: Mapping[str, Iterable[Stretch]],
+) -> None:
+    """Add a record of which each rank writes its own stretches. Collective.
+
+    Rank 0 holds the `file`. The `arrays` may be lazy, and communicate.
+    """
+    path, places = on_root(comm, lambda: (file().path, file().next_record(time)))
+    if not places:
+        return
+    large = {name: place for name, place in places.items() if place.shape}
+    with writing(comm, path, classic.end_of(places)) as shared:
+        for name, place in large.items():
+            own = own_share(comm, math.prod(place.shape))
+            missing = [(own.start, np.broadcast_to(np.nan, own.stop - own.start))]
+            for index, values in arrays.get(name, missing):
+                shared.write(place.position(index), values.astype(place.dtype))
+    on_root(comm, lambda: file().append(time, scalars, large))
 
 
 def prepare(

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from galiles._output.contents import Array
-from galiles._ranks.collective import gather_level
 
 if TYPE_CHECKING:
     from galiles._core import Core
@@ -20,7 +19,8 @@ _SLAB_POINTS = 2**16  # on one rank; a slab stays in cache
 def slabs(core: Core, name: str, levels: NDArray[np.intp]) -> Iterator[tuple[slice, Array]]:
     """This rank's part of the increasing `levels`, with its global level range. Collective."""
     grid, own = core.case.grid, core.block(name)[0]
-    depth = max(1, min(grid.nz // 4, _SLAB_POINTS * core.ranks_y // (grid.nx * grid.ny)))
+    fitting = _SLAB_POINTS * core.ranks_x * core.ranks_y // (grid.nx * grid.ny)
+    depth = max(1, min(grid.nz // 4, fitting))
     for run in np.split(levels, 1 + np.flatnonzero(np.diff(levels) > 1)):
         end = int(run[-1]) + 1
         for first in range(int(run[0]), end, depth):
@@ -28,10 +28,3 @@ def slabs(core: Core, name: str, levels: NDArray[np.intp]) -> Iterator[tuple[sli
             if values.size:
                 start = max(first, own.start)
                 yield slice(start, start + len(values)), values
-
-
-def plane(core: Core, name: str, level: int, root: int = 0) -> Array | None:
-    """One whole level of a field on `root`. Collective."""
-    part, grid = core.get(name, slice(level, level + 1)), core.case.grid
-    local = part[0] if part.size else None
-    return gather_level(core.comm, local, core.block(name)[1:], (grid.ny, grid.nx), root)

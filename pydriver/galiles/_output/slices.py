@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,8 +13,10 @@ from galiles._case.catalogue import FIELDS, MAPS, applying
 from galiles._case.choice import chosen
 from galiles._output import contents
 from galiles._output.contents import Array, Layout, Record
+from galiles._output.records import RecordFile, append_together
 from galiles._output.slabs import slabs
-from galiles._ranks.collective import Piece, gather_level, gather_pieces
+from galiles._output.stretches import Stretch, stretches
+from galiles._ranks.teams import teams_of
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -60,56 +63,80 @@ def describe(case: Case) -> Layout:
     return entries | contents.frame_layout()
 
 
+def append(case: Case, core: Core, file: Callable[[], RecordFile]) -> None:
+    """Add the present slices to the file that rank 0 holds. Collective."""
+    append_together(core.comm, file, core.time, contents.frame_record(core), _parts(case, core))
+
+
 def measure(case: Case, core: Core) -> Record:
     """The slices, on rank 0. Collective."""
-    record, cuts = contents.frame_record(core), _cuts(case)
-    for field in chosen(FIELDS, case, case.output.slice_variables):
-        for kind, values in _cut(case, core, field.name, cuts).items():
-            record[f"{field.name}_{kind}"] = values.astype(np.float32)
-    levels, rows = core.block("u")
-    shape = (case.grid.ny, case.grid.nx)
-    for name, local in core.maps().items():  # every rank of a column has it; the lowest sends it
-        record[name] = gather_level(core.comm, None if levels.start else local, (rows,), shape)
+    record, layout = contents.frame_record(core), describe(case)
+    for name, own in _parts(case, core).items():
+        shape = [len(layout[axis].values) for axis in layout[name].dimensions[1:]]  # type: ignore[arg-type]
+        record[name] = np.zeros(shape, np.float32)
+        for index, values in (s for part in core.comm.gather(own) or () for s in part):
+            record[name].flat[index : index + values.size] = values
     return record
 
 
+def _parts(case: Case, core: Core) -> dict[str, list[Stretch]]:
+    """This rank's share of each slice and map."""
+    parts, cuts, teams = {}, _cuts(case), teams_of(core)
+    block = (*core.block("u"), core.columns)
+    for field in chosen(FIELDS, case, case.output.slice_variables):
+        for kind, values in _cut(case, core, field.name, cuts).items():
+            levels, rows, _ = map(_among, cuts[kind], block)
+            plane = [len(cells) for cells in cuts[kind][1:]]
+            part = values.astype(np.float32)
+            parts[f"{field.name}_{kind}"] = stretches(teams.x, plane, levels, rows, part)
+    for name, local in core.maps().items():  # every rank of a column has it; the lowest writes it
+        levels, plane = slice(0, int(teams.z.rank == 0)), [case.grid.ny, case.grid.nx]
+        parts[name] = stretches(teams.x, plane, levels, block[1], local[None][levels])
+    return parts
+
+
+def _among(indices: Indices, held: slice) -> slice:
+    """Which of some increasing indices lie in a range."""
+    return slice(*np.searchsorted(indices, (held.start, held.stop)).tolist())
+
+
 def _cut(case: Case, core: Core, name: str, cuts: dict[str, list[Indices]]) -> dict[str, Array]:
-    """All cuts through one field, from one pass over it."""
-    own_points = geometry.coordinates(case, name)
-    staggered = [a[0] != b[0] for a, b in zip(own_points, _centres(case), strict=True)]
-    # Along each axis, the points on the two sides of each cell; the same if it is not staggered.
-    sides = {
-        kind: [
-            (index, (index + shift) % len(points))
-            for index, shift, points in zip(cells, staggered, own_points, strict=True)
-        ]
-        for kind, cells in cuts.items()
-    }
-    needed = {kind: [np.union1d(*pair) for pair in pairs] for kind, pairs in sides.items()}
+    """This rank's cells of all cuts through one field, from one pass over it."""
+    points = geometry.coordinates(case, name)
+    staggered = [a[0] != b[0] for a, b in zip(points, _centres(case), strict=True)]
+    if not any(staggered):
+        return _picked(core, name, cuts)
+    # A cell's value is the mean of its two faces, and the last face is the next rank's first.
+    axis = staggered.index(True)
+    team, held = teams_of(core)[axis], (*core.block(name), core.columns)[axis]
+    count, needed = len(points[axis]), {kind: list(cells) for kind, cells in cuts.items()}
+    for cells in needed.values():
+        cells[axis] = np.union1d(cells[axis], (cells[axis] + 1) % count)
     centred = {}
-    for kind, values in _gather(core, name, needed).items():
-        if any(staggered):
-            axis = staggered.index(True)
-            low, high = (np.searchsorted(needed[kind][axis], side) for side in sides[kind][axis])
-            values = 0.5 * (values.take(low, axis) + values.take(high, axis))
-        centred[kind] = values
+    for kind, values in _picked(core, name, needed).items():
+        faces = needed[kind][axis][_among(needed[kind][axis], held)]
+        first = values.take(np.flatnonzero(faces == held.start), axis)
+        if team.size > 1:
+            before, after = ((team.rank + step) % team.size for step in (-1, 1))
+            first = team.sendrecv(first, before, source=after)
+        own = cuts[kind][axis][_among(cuts[kind][axis], held)]
+        values, low = np.concatenate([values, first], axis), np.searchsorted(faces, own)
+        centred[kind] = 0.5 * (values.take(low, axis) + values.take(low + 1, axis))
     return centred
 
 
-def _gather(core: Core, name: str, needed: dict[str, list[Indices]]) -> dict[str, Array]:
-    """On rank 0, the values of a field at each set of increasing indices along z, y and x."""
-    rows = core.block(name)[1]
-    pieces: dict[str, list[Piece]] = {kind: [] for kind in needed}
-    all_levels = np.unique(np.concatenate([k for k, _, _ in needed.values()]))
-    for levels, values in slabs(core, name, all_levels):
-        for kind, (k, j, i) in needed.items():
-            at_z = slice(*np.searchsorted(k, (levels.start, levels.stop)))
-            at_y = slice(*np.searchsorted(j, (rows.start, rows.stop)))
-            part = values[np.ix_(k[at_z] - levels.start, j[at_y] - rows.start, i)]
-            if part.size:
-                pieces[kind].append(((at_z, at_y), part))
-    gathered = {
-        kind: gather_pieces(core.comm, pieces[kind], [len(index) for index in indices])
+def _picked(core: Core, name: str, needed: dict[str, list[Indices]]) -> dict[str, Array]:
+    """This rank's values of a field at each set of increasing indices along z, y and x."""
+    block = (*core.block(name), core.columns)
+    own = {
+        kind: [index[_among(index, held)] for index, held in zip(indices, block, strict=True)]
         for kind, indices in needed.items()
     }
-    return {kind: values for kind, values in gathered.items() if values is not None}
+    picked = {kind: np.empty([len(index) for index in indices]) for kind, indices in own.items()}
+    all_levels = np.unique(np.concatenate([k for k, _, _ in needed.values()]))
+    for levels, values in slabs(core, name, all_levels):
+        for kind, (k, j, i) in own.items():
+            at_z = _among(k, levels)
+            local = k[at_z] - levels.start, j - block[1].start, i - block[2].start
+            picked[kind][at_z] = values[np.ix_(*local)]
+    return picked

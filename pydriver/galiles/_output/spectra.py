@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +11,7 @@ from galiles._case import geometry
 from galiles._case.catalogue import SPECTRA, Variable, applying, times
 from galiles._output import contents
 from galiles._output.contents import Array, Layout, Record
-from galiles._output.slabs import plane
+from galiles._ranks.teams import Teams, own_share, teams_of, traded
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -34,6 +33,8 @@ class Modes:
         self._rows = np.minimum(np.arange(grid.ny), grid.ny - np.arange(grid.ny))
         # A real transform leaves out the negative kx; 0 and the Nyquist mode have no partner.
         self._partners = np.where((self._columns == 0) | (2 * self._columns == grid.nx), 1.0, 2.0)
+        self._points = grid.nx * grid.ny
+        self._rings: NDArray[np.intp] | None = None  # of this rank's modes
         corner = int(self._ring(np.array(grid.ny // 2), np.array(grid.nx // 2)))
         self.sizes = {"x": grid.nx // 2 + 1, "y": grid.ny // 2 + 1, "radial": corner + 1}
 
@@ -43,20 +44,26 @@ class Modes:
         rings: NDArray[np.intp] = np.floor(radius + (0.5 + 1e-9)).astype(np.intp)
         return rings
 
-    @cached_property
-    def _rings(self) -> NDArray[np.intp]:
-        return self._ring(self._rows[:, None], self._columns).ravel()
+    def shares(self, teams: Teams, block: Array) -> dict[str, Array]:
+        """What this rank's block of a plane leads to. Collective over the plane.
 
-    def spectra(self, values: Array) -> dict[str, Array]:
-        """One-sided densities, each of which integrates to the variance of the plane."""
-        modes = np.fft.rfft2(values - values.mean(), norm="forward")
-        power = (modes.real**2 + modes.imag**2) * self._partners
-        sums = {
-            "x": power.sum(axis=0),
-            "y": np.bincount(self._rows, power.sum(axis=1)),
-            "radial": np.bincount(self._rings, power.ravel()),
+        Summed over the ranks, each is a one-sided density that integrates to the variance.
+        """
+        total = teams.y.allreduce(teams.x.allreduce(block.sum()))
+        rows = traded(teams.x, block - total / self._points, split=0, join=1)
+        waves = traded(teams.x, np.fft.rfft(rows, norm="forward"), split=1, join=0)
+        modes = np.fft.fft(traded(teams.y, waves, split=1, join=0), axis=0, norm="forward")
+        columns = self._columns[own_share(teams.x, len(self._columns))]
+        columns = columns[own_share(teams.y, len(columns))]
+        power = (modes.real**2 + modes.imag**2) * self._partners[columns]
+        if self._rings is None:
+            self._rings = self._ring(self._rows[:, None], columns).ravel()
+        bins = {
+            "x": (columns, power.sum(axis=0)),
+            "y": (self._rows, power.sum(axis=1)),
+            "radial": (self._rings, power.ravel()),
         }
-        return {direction: total / self.widths[direction] for direction, total in sums.items()}
+        return {d: np.bincount(*bins[d], self.sizes[d]) / self.widths[d] for d in bins}
 
 
 def _levels(case: Case) -> dict[str, NDArray[np.intp]]:
@@ -90,22 +97,18 @@ def describe(case: Case) -> Layout:
 
 
 def measure(case: Case, core: Core) -> Record:
-    """The spectra, on rank 0. The planes are dealt out to the ranks, one each at a time."""
-    comm, levels, modes = core.comm, _levels(case), Modes(case)
-    planes = [
-        (field.name, row, int(level))
-        for field in applying(SPECTRA, case)
-        for row, level in enumerate(levels[field.levels])
-    ]
-    results = []
-    for first in range(0, len(planes), comm.size):
-        dealt = planes[first : first + comm.size]
-        held = [plane(core, name, level, root) for root, (name, _, level) in enumerate(dealt)]
-        for (name, row, _), values in zip(dealt, held, strict=True):
-            if values is not None:
-                results += [(f"{name}_{d}", row, s) for d, s in modes.spectra(values).items()]
+    """The spectra, on rank 0. The ranks that hold a plane transform it together."""
+    teams, levels, modes = teams_of(core), _levels(case), Modes(case)
     record: Record = {}
-    for own in comm.gather(results, root=0) or ():
-        for name, row, spectrum in own:
-            record.setdefault(name, np.empty((len(levels["z"]), len(spectrum))))[row] = spectrum
+    for field in applying(SPECTRA, case):
+        held = core.block(field.name)[0]
+        sums = {d: np.zeros((len(levels["z"]), size)) for d, size in modes.sizes.items()}
+        for row, level in enumerate(levels[field.levels].tolist()):
+            if held.start <= level < held.stop:
+                (block,) = core.get(field.name, slice(level, level + 1))
+                for direction, share in modes.shares(teams, block).items():
+                    sums[direction][row] = share
+        for direction, own in sums.items():
+            total = record[f"{field.name}_{direction}"] = np.empty_like(own)
+            core.comm.Reduce(own, total, root=0)
     return record

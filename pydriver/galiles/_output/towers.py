@@ -42,7 +42,7 @@ def describe(case: Case) -> Layout:
 
 
 def measure(case: Case, core: Core) -> Record:
-    """The fields at the towers, on rank 0. Each rank adds the share of its own rows."""
+    """The fields at the towers, on rank 0. Each rank adds the share of its own block."""
     (tower_x, tower_y), (offset_x, offset_y) = _places(case), core.offset
     record: Record = {}
     if HEAT.holds(case):
@@ -55,7 +55,7 @@ def measure(case: Case, core: Core) -> Record:
         weights = _fourier_weights if fourier else _linear_weights
         along_x = weights((tower_x - offset_x - x[0]) / case.grid.lx, len(x))
         along_y = weights((tower_y - offset_y - y[0]) / case.grid.ly, len(y))
-        along_y = along_y[:, core.block(name)[1]]
+        along_y, along_x = along_y[:, core.block(name)[1]], along_x[:, core.columns]
         rows = np.flatnonzero(along_y.any(axis=0))
         share = np.zeros((len(tower_x), len(z)))
         for levels, values in slabs(core, name, np.arange(len(z))):

@@ -4,16 +4,15 @@ In the classic format each variable's values lie together, big-endian, in the or
 
     header and small arrays | 3-D arrays | checksums
 
-netCDF writes the first part. The levels go straight to their place, from one rank in each row of
-the layout at once, since the netCDF4 wheel has no parallel I/O. `checksums` holds the CRC-32 of
-every level, then the length and the CRC-32 of the first part. Every format version must end with
-those two numbers: they let a damaged header be found before netCDF parses it.
+Rank 0 writes the first part and the last, and every rank its own share of the 3-D arrays.
+`checksums` holds the CRC-32 of every level, then the length and the CRC-32 of the first part. Every
+format version must end with those two numbers: they let a damaged header be found before netCDF
+parses it.
 """
 
 from __future__ import annotations
 
 import math
-import os
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -27,15 +26,19 @@ from numpy.typing import NDArray
 
 from galiles._case import catalogue
 from galiles._errors import BlowUp, CaseError
-from galiles._output import netcdf
+from galiles._output import classic, netcdf
+from galiles._output.classic import Fixed, Placement
 from galiles._output.contents import global_attributes
-from galiles._ranks.collective import gather_level, on_root
-from galiles._ranks.mpi import MPI, on_all
+from galiles._output.file_names import flush
+from galiles._output.stretches import from_stretches, in_slabs, stretches
+from galiles._ranks.collective import on_root
+from galiles._ranks.mpi import MPI
+from galiles._ranks.shared_file import SharedFile, naming, reading, writing
+from galiles._ranks.teams import own_share, teams_of
+from galiles._storage import checksums
 from galiles._version import __version__
 
 if TYPE_CHECKING:
-    from netCDF4 import Dataset
-
     from galiles._case import Case
     from galiles._core import Core
 
@@ -43,26 +46,12 @@ FORMAT_VERSION = 1
 Arrays = dict[str, NDArray[np.float64]]
 
 _WORD = np.dtype(">i8")
-_HEADER_BYTES_PER_VARIABLE = 384
-_CHECKSUMS = "CRC-32 of each level, and of the header."  # netCDF pads no multiple of four bytes
-_ENTRY_BYTES = 20  # of a variable, after its last attribute: type, size and start
+_REAL = np.dtype(">f8")
+_POINTS_PER_CHECK = 2**15  # they stay in cache between the read and the checksum
 
 
 class Damaged(OSError):
     """A checkpoint is not as it was written."""
-
-
-@dataclass(frozen=True)
-class Placement:
-    """Where a 3-D array lies in the file."""
-
-    offset: int
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-    @property
-    def level_bytes(self) -> int:
-        return math.prod(self.shape[1:]) * self.dtype.itemsize
 
 
 @dataclass(frozen=True)
@@ -82,15 +71,10 @@ class Checkpoint:
     arrays: dict[str, Placement]
     checksums: NDArray[np.int64]
 
-    def level(self, name: str, level: int, rows: slice = slice(None)) -> NDArray[Any]:
-        """Some rows of one level of a 3-D array. Local."""
+    def read(self, file: SharedFile, name: str, index: int, size: int) -> NDArray[Any]:
+        """A stretch of a flattened 3-D array, big-endian. Local."""
         place = self.arrays[name]
-        start, stop, _ = rows.indices(place.shape[1])
-        row_bytes = place.shape[2] * place.dtype.itemsize
-        position = place.offset + level * place.level_bytes + start * row_bytes
-        data = _read(self.path, position, (stop - start) * row_bytes)
-        values = np.frombuffer(data, place.dtype).reshape(stop - start, place.shape[2])
-        return values.astype(place.dtype.newbyteorder("="))
+        return file.read(place.position(index), size, place.dtype)
 
 
 def write(path: Path, core: Core, requested: str, small: Mapping[str, Arrays]) -> None:
@@ -98,11 +82,15 @@ def write(path: Path, core: Core, requested: str, small: Mapping[str, Arrays]) -
     comm, draft = core.comm, path.with_name(path.name + ".part")
     small = {"core": core.small_state(), **small}
     try:
-        places = on_root(comm, partial(_write_header, draft, core, requested, small))
-        sums = [_write_array(draft, core, name, place) for name, place in places.items()]
-        checksums = np.concatenate(sums)
-        comm.Allreduce(MPI.IN_PLACE, checksums, MPI.MAX)
-        on_root(comm, partial(_finish, draft, path, places["u"].offset, checksums))
+        with naming(path):
+            places, header = on_root(comm, partial(_write_header, draft, core, requested, small))
+            tail = places.pop("checksums")
+            with writing(comm, draft, tail.offset + tail.size, durable=True) as file:
+                sums = np.concatenate([_write_array(file, core, *item) for item in places.items()])
+                comm.Allreduce(MPI.IN_PLACE, sums, MPI.BXOR)
+                if comm.rank == 0:
+                    file.write(tail.offset, np.append(sums, header).astype(_WORD))
+            on_root(comm, partial(_rename, draft, path))
     except BaseException:
         if comm.rank == 0:
             with suppress(OSError):
@@ -112,52 +100,39 @@ def write(path: Path, core: Core, requested: str, small: Mapping[str, Arrays]) -
 
 def _write_header(
     path: Path, core: Core, requested: str, small: Mapping[str, Arrays]
-) -> dict[str, Placement]:
-    stored = {"u": core.stored["u"], **core.stored}
-    words = sum(array.shape[0] for array in stored.values()) + 2
+) -> tuple[dict[str, Placement], tuple[int, int]]:
+    """Write the first part. Returns the places of the rest, and this part's length and CRC."""
+    attributes = global_attributes(core.case, "checkpoint") | {
+        "title": "galiles checkpoint",
+        "comment": "The core's own state: wind relative to the grid, thl less theta0, "
+        "and Fourier coefficients if the scheme is spectral. Only a restart can use it.",
+        "format_version": np.int32(FORMAT_VERSION),
+        "requested_namelist": requested,
+        "step": np.int64(core.step),
+        "frame": np.array(core.frame),
+        "offset": np.array(core.offset),
+    }
+    variables = {"time": Fixed({}, _REAL, {"units": "s", "long_name": "time since the start"})}
+    values: dict[str, Any] = {"time": core.time}
+    for part, arrays in small.items():
+        for name, vector in arrays.items():
+            labels = {"part": part, "length": np.int64(len(vector))}
+            labels["long_name"] = f"{name} in the state of the {part}"
+            size = max(len(vector), 1)  # length 0 would mean unlimited
+            variables[f"{part}_{name}"] = Fixed(_dimensions("n", size), _REAL, labels)
+            values[f"{part}_{name}"] = vector if len(vector) else 0.0
+    for name, array in core.stored.items():
+        axes = _dimensions("zyx", *array.shape)
+        variables[name] = Fixed(axes, array.dtype, _described(name, core.case))
+    words = sum(array.shape[0] for array in core.stored.values()) + 2
+    labels = {"long_name": "CRC-32 of each level, and of the header."}
+    variables["checksums"] = Fixed(_dimensions("n", words), _WORD, labels)
+
+    header, places = classic.header(attributes, variables)
+    header += b"".join(places.pop(name).encoded(vector) for name, vector in values.items())
     path.parent.mkdir(exist_ok=True)
-    with (
-        netcdf.failures_of(path),
-        netcdf.closing(netcdf.open_file(path, "w", format="NETCDF3_64BIT_DATA")) as file,
-    ):
-        file.setncatts(
-            global_attributes(core.case, "checkpoint")
-            | {
-                "title": "galiles checkpoint",
-                "comment": "The core's own state: wind relative to the grid, thl less theta0, "
-                "and Fourier coefficients if the scheme is spectral. Only a restart can use it.",
-                "format_version": np.int32(FORMAT_VERSION),
-                "requested_namelist": requested,
-                "step": np.int64(core.step),
-                "frame": np.array(core.frame),
-                "offset": np.array(core.offset),
-            }
-        )
-        # A header that outgrows its room makes netCDF move all the data: take the room first.
-        count = len(stored) + sum(map(len, small.values())) + 2
-        file.setncattr("room", " " * (_HEADER_BYTES_PER_VARIABLE * count))
-        clock = file.createVariable("time", "f8")
-        file.delncattr("room")
-        clock.setncatts({"units": "s", "long_name": "time since the start"})
-        clock.assignValue(core.time)
-        for part, arrays in small.items():
-            for name, values in arrays.items():
-                size = _dimension(file, "n", max(len(values), 1))  # length 0 would mean unlimited
-                variable = file.createVariable(f"{part}_{name}", "f8", (size,))
-                variable.setncatts({"part": part, "length": len(values)})
-                variable.long_name = f"{name} in the state of the {part}"
-                variable[: len(values)] = values
-        for name, array in stored.items():
-            axes = tuple(map(partial(_dimension, file), "zyx", array.shape))
-            file.createVariable(name, array.dtype, axes).setncatts(_described(name, core.case))
-        checksums = file.createVariable("checksums", "i8", (_dimension(file, "n", words),))
-        checksums.long_name = _CHECKSUMS
-        checksums[words - 1] = 0
-    layout = {name: (tuple(array.shape), np.dtype(array.dtype)) for name, array in stored.items()}
-    data_bytes = sum(math.prod(shape) * dtype.itemsize for shape, dtype in layout.values())
-    start = _start_of_checksums(path)
-    os.truncate(path, start + words * _WORD.itemsize)  # netCDF pads a file shorter than its buffer
-    return _placements(start - data_bytes, layout)
+    path.write_bytes(header)
+    return places, (len(header), zlib.crc32(header))
 
 
 def _described(name: str, case: Case) -> dict[str, str]:
@@ -173,88 +148,37 @@ def _described(name: str, case: Case) -> dict[str, str]:
     return {"units": unit, "long_name": text, **temperature}
 
 
-def _start_of_checksums(path: Path) -> int:
-    """Read from their entry in the header, since netCDF has no call that tells it."""
-    entry, header = len(_CHECKSUMS).to_bytes(8) + _CHECKSUMS.encode(), b""
-    with path.open("rb") as file:
-        while len(rest := header.partition(entry)[2]) < _ENTRY_BYTES:
-            if not (more := file.read(len(header) + 2**14)):
-                raise OSError(f"cannot write {path}: netCDF left its header incomplete")
-            header += more
-    return int.from_bytes(rest[_ENTRY_BYTES - 8 : _ENTRY_BYTES])
+def _dimensions(axes: str, *sizes: int) -> dict[str, int]:
+    return {f"{axis}{size}": size for axis, size in zip(axes, sizes, strict=True)}
 
 
-def _dimension(file: Dataset, axis: str, size: int) -> str:
-    name = f"{axis}{size}"
-    if name not in file.dimensions:
-        file.createDimension(name, size)
-    return name
+def _sharing_rows(core: Core, name: str) -> MPI.Comm:
+    """The ranks that hold the same rows of a stored array. Those along y divide its modes."""
+    in_modes = core.stored[name].shape[2] > core.case.grid.nx
+    return teams_of(core).y if in_modes else teams_of(core).x
 
 
-def _placements(
-    offset: int, layout: Mapping[str, tuple[tuple[int, ...], np.dtype[Any]]]
-) -> dict[str, Placement]:
-    places = {}
-    for name, (shape, dtype) in layout.items():
-        places[name] = Placement(offset, shape, dtype.newbyteorder(">"))
-        offset += shape[0] * places[name].level_bytes
-    return places
+def _write_array(file: SharedFile, core: Core, name: str, place: Placement) -> NDArray[np.int64]:
+    """Write this rank's share of a 3-D array, and return its terms of the levels' checksums."""
+    team, (levels, rows, _) = _sharing_rows(core, name), core.stored[name].block
+    plane, sums = place.shape[1:], np.zeros(place.shape[0], np.int64)
+    for slab in in_slabs(team, levels, rows, plane[1]):
+        held = range(slab.start, slab.stop)
+        block = np.stack([core.read_stored(name, k) for k in held])
+        if not (finite := np.isfinite(block).all(axis=(1, 2))).all():
+            level = held[finite.argmin()] + 1
+            file.fail(BlowUp(f"{name} is not finite at level {level} at t = {core.time:g} s"))
+        for index, values in stretches(team, plane, slab, rows, block):
+            data = values.astype(place.dtype)
+            checksums.add(sums, math.prod(plane), index, data)
+            file.write(place.position(index), data)
+    return sums
 
 
-def _write_array(path: Path, core: Core, name: str, place: Placement) -> NDArray[np.int64]:
-    """Write one 3-D array; return the checksums of the levels that this rank wrote, else 0."""
-    levels, *within = core.stored[name].block
-    held = range(levels.start, levels.stop)
-    row = core.comm.Split(held.start if held else place.shape[0], core.comm.rank)
-    checksums = np.zeros(place.shape[0], np.int64)
-    failure: Exception | None = None  # kept for the end, so that no rank is left in a gather
-    for k in held:
-        level = gather_level(row, core.read_stored(name, k), within, place.shape[1:])
-        if level is None or failure is not None:
-            continue
-        if not np.isfinite(level).all():
-            failure = BlowUp(f"{name} is not finite at level {k + 1} at t = {core.time:g} s")
-            continue
-        data = level.astype(place.dtype).tobytes()
-        checksums[k] = zlib.crc32(data)
-        try:
-            _put(path, place.offset + k * place.level_bytes, data, sync=k == held[-1])
-        except OSError as error:
-            failure = error
-    row.Free()
-    on_all(core.comm, partial(_raise, failure))
-    return checksums
-
-
-def _raise(failure: Exception | None) -> None:
-    if failure is not None:
-        raise failure
-
-
-def _put(path: Path, position: int, data: bytes, sync: bool) -> None:
-    # Write-only, so that NFS sends just these bytes, not whole pages shared with another node.
-    try:
-        with open(os.open(path, os.O_WRONLY), "wb") as file:
-            file.seek(position)
-            file.write(data)
-            file.flush()
-            if sync:
-                os.fsync(file.fileno())
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-
-
-def _finish(draft: Path, path: Path, header_bytes: int, checksums: NDArray[np.int64]) -> None:
-    header = zlib.crc32(_read(draft, 0, header_bytes))
-    tail = np.append(checksums, [header_bytes, header]).astype(_WORD).tobytes()
-    _put(draft, draft.stat().st_size - len(tail), tail, sync=True)
+def _rename(draft: Path, path: Path) -> None:
     draft.replace(path)
     with suppress(OSError):  # not every file system can sync a folder
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        flush(path.parent)
 
 
 def _read(path: Path, position: int, size: int) -> bytes:
@@ -269,7 +193,13 @@ def _read(path: Path, position: int, size: int) -> bytes:
 def open_verified(path: Path, comm: MPI.Comm) -> Checkpoint:
     """Read a checkpoint and check every byte, the ranks sharing the work. Raises Damaged."""
     checkpoint = on_root(comm, partial(_read_header, path))
-    on_all(comm, partial(_verify_levels, checkpoint, comm.rank, comm.size))
+    with reading(comm, path) as file:
+        sums = np.concatenate([_own_terms(checkpoint, file, n, comm) for n in checkpoint.arrays])
+    comm.Allreduce(MPI.IN_PLACE, sums, MPI.BXOR)
+    if (wrong := np.flatnonzero(sums != checkpoint.checksums)).size:
+        arrays = checkpoint.arrays.items()
+        name, k = [(name, k) for name, place in arrays for k in range(place.shape[0])][wrong[0]]
+        raise Damaged(f"level {k + 1} of {name} fails its checksum")
     return checkpoint
 
 
@@ -290,7 +220,9 @@ def _read_header(path: Path) -> Checkpoint:
             if "part" in variable.ncattrs():
                 arrays = small.setdefault(variable.part, {})
                 arrays[name.removeprefix(f"{variable.part}_")] = variable[:][: variable.length]
-        layout = {name: (v.shape, v.dtype) for name, v in file.variables.items() if v.ndim == 3}
+        places = classic.read_plan(path).fixed
+        if classic.end_of(places) != size:
+            raise Damaged("its length was altered")
         return Checkpoint(
             path=path,
             time=float(file["time"][...]),
@@ -300,19 +232,21 @@ def _read_header(path: Path) -> Checkpoint:
             namelist=file.namelist,
             requested=file.requested_namelist,
             small=small,
-            arrays=_placements(header_bytes, layout),
+            arrays={name: place for name, place in places.items() if len(place.shape) == 3},
             checksums=file["checksums"][:-2],
         )
 
 
-def _verify_levels(checkpoint: Checkpoint, rank: int, ranks: int) -> None:
-    levels = [(name, k) for name, place in checkpoint.arrays.items() for k in range(place.shape[0])]
-    for index in range(rank, len(levels), ranks):
-        name, k = levels[index]
-        place = checkpoint.arrays[name]
-        data = _read(checkpoint.path, place.offset + k * place.level_bytes, place.level_bytes)
-        if zlib.crc32(data) != checkpoint.checksums[index]:
-            raise Damaged(f"level {k + 1} of {name} fails its checksum")
+def _own_terms(
+    checkpoint: Checkpoint, file: SharedFile, name: str, comm: MPI.Comm
+) -> NDArray[np.int64]:
+    """This rank's terms of an array's checksums. All ranks read equally much."""
+    shape = checkpoint.arrays[name].shape
+    own, sums = own_share(comm, math.prod(shape)), np.zeros(shape[0], np.int64)
+    for index in range(own.start, own.stop, _POINTS_PER_CHECK):
+        values = checkpoint.read(file, name, index, min(_POINTS_PER_CHECK, own.stop - index))
+        checksums.add(sums, math.prod(shape[1:]), index, values)
+    return sums
 
 
 def restore(checkpoint: Checkpoint, core: Core) -> None:
@@ -320,15 +254,13 @@ def restore(checkpoint: Checkpoint, core: Core) -> None:
 
     What the checkpoint lacks stays as the core has it, which in a new core is zero.
     """
-
-    def read_blocks() -> None:
-        for name, array in core.stored.items():
+    with reading(core.comm, checkpoint.path) as file:
+        for name, (shape, _, (levels, rows, columns)) in core.stored.items():
             if name not in checkpoint.arrays:
                 continue
-            levels, rows, columns = array.block
-            for k in range(levels.start, levels.stop):
-                values = checkpoint.level(name, k, rows)[:, columns]
-                core.write_stored(name, k, np.ascontiguousarray(values))
-
-    on_all(core.comm, read_blocks)
+            team, read = _sharing_rows(core, name), partial(checkpoint.read, file, name)
+            for slab in in_slabs(team, levels, rows, shape[2]):
+                block = from_stretches(team, shape[1:], slab, rows, columns, read)
+                for k, values in enumerate(block, slab.start):
+                    core.write_stored(name, k, values)
     core.restore(core.small_state() | checkpoint.small["core"])

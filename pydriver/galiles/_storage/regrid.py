@@ -2,20 +2,26 @@
 
 Fields are interpolated by Fourier series in x and y, which keeps every resolved wave and each
 level's mean, and linearly in z. The core then projects the velocity.
+
+The ranks along x take turns with the levels. Those along y work on one level together, holding its
+rows while they transform in x, and its columns while they transform in y.
 """
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from galiles._case.geometry import coordinates, field_names
-from galiles._core import stored_to_grid
-from galiles._core.access import fill
+from galiles._case.variables import described
+from galiles._core.access import put
 from galiles._core.held import PREFIX
+from galiles._ranks.mpi import MPI
+from galiles._ranks.shared_file import SharedFile, reading
+from galiles._ranks.teams import own_share, teams_of, traded
 from galiles._start.initial import Start
 
 if TYPE_CHECKING:
@@ -28,39 +34,68 @@ Array = NDArray[np.float64]
 
 def carry_over(checkpoint: Checkpoint, old: Case, core: Core) -> None:
     """Set the core's clock, frame and fields from a checkpoint of the case `old`. Collective."""
-    new, start = core.case, Start(core.case)
-    drift = dict(zip("uv", checkpoint.frame, strict=True))
-    points = {name: (coordinates(old, name), coordinates(new, name)) for name in field_names(new)}
-    points |= {PREFIX + name: points[name] for name in core.held.state()}
+    names = [*field_names(core.case), *(PREFIX + name for name in core.held.state())]
+    core.resume_at(checkpoint.time, checkpoint.step, checkpoint.frame, checkpoint.offset)
+    with reading(core.comm, checkpoint.path) as file:
+        for name in filter(checkpoint.arrays.__contains__, names):
+            _carry(checkpoint, file, old, core, name)
+    # New tracers, and a new closure's energy.
+    put(core, [name for name in names if name not in checkpoint.arrays], Start(core.case).level)
+    core.prepare()
 
-    @lru_cache(maxsize=2)  # levels are asked for from the ground up
-    def old_level(name: str, k: int) -> Array:
-        if name.removeprefix(PREFIX) == "w" and k == old.grid.nz:
-            return np.zeros((old.grid.ny, old.grid.nx))
-        return stored_to_grid(old, name, checkpoint.level(name, k)) + drift.get(name, 0.0)
 
-    def new_level(name: str, k: int, rows: slice) -> Array:
-        (old_z, old_y, old_x), (z, y, x) = points[name]
-        if name not in checkpoint.arrays:  # a new tracer, or a new closure's energy
-            return start.level(name, k, rows)
+def _carry(checkpoint: Checkpoint, file: SharedFile, old: Case, core: Core, name: str) -> None:
+    teams, (levels, rows), grid = teams_of(core), core.block(name), core.case.grid
+    (old_z, old_y, old_x), (z, y, x) = (
+        coordinates(case, name.removeprefix(PREFIX)) for case in (old, core.case)
+    )
+    # Levels are asked for from the ground up.
+    old_rows = lru_cache(maxsize=2)(partial(_old_rows, checkpoint, file, old, teams.y, name))
+
+    def new_rows(k: int) -> Array:
         below = int(np.clip(np.searchsorted(old_z, z[k], "right") - 1, 0, len(old_z) - 2))
         weight = (z[k] - old_z[below]) / (old_z[below + 1] - old_z[below])
-        lower, upper = old_level(name, below), old_level(name, below + 1)
-        plane = (1 - weight) * lower + weight * upper
-        plane = resampled(plane, 0, len(y), (y[0] - old_y[0]) / new.grid.ly)
-        plane = resampled(plane, 1, len(x), (x[0] - old_x[0]) / new.grid.lx)
-        if name not in ("u", "v", "w") and min(lower.min(), upper.min()) >= 0:
-            plane = _non_negative(plane)
-        return plane[rows]
+        lower, upper = old_rows(below), old_rows(below + 1)
+        part = traded(teams.y, (1 - weight) * lower + weight * upper, split=1, join=0)
+        part = resampled(part, 0, len(y), (y[0] - old_y[0]) / grid.ly)
+        part = traded(teams.y, part, split=0, join=1)
+        part = resampled(part, 1, len(x), (x[0] - old_x[0]) / grid.lx)
+        if name not in ("u", "v", "w") and not _has_negative(teams.y, lower, upper):
+            part = _non_negative(teams.y, part)
+        return part
 
-    core.resume_at(checkpoint.time, checkpoint.step, checkpoint.frame, checkpoint.offset)
-    fill(core, points, new_level)
+    for start in range(levels.start, levels.stop, teams.x.size):
+        slab = slice(start, min(start + teams.x.size, levels.stop))
+        own = range(slab.start, slab.stop)[own_share(teams.x, slab.stop - start)]
+        stack = np.reshape([new_rows(k) for k in own], (len(own), rows.stop - rows.start, len(x)))
+        core.set(name, np.ascontiguousarray(traded(teams.x, stack, split=2, join=0)), slab)
+
+
+def _old_rows(
+    checkpoint: Checkpoint, file: SharedFile, old: Case, team: MPI.Comm, name: str, k: int
+) -> Array:
+    """This rank's rows of a stored level, on its grid points and relative to the ground."""
+    (levels, height, width), variable = checkpoint.arrays[name].shape, described(old, name)
+    rows = own_share(team, height)
+    count = rows.stop - rows.start
+    if k == levels:  # w on the lid
+        return np.zeros((count, old.grid.nx))
+    values = checkpoint.read(file, name, (k * height + rows.start) * width, count * width)
+    values = values.astype(np.float64).reshape(count, width)
+    if width > old.grid.nx:  # Fourier coefficients
+        modes = traded(team, values.view(np.complex128), split=1, join=0)
+        modes = traded(team, np.fft.ifft(modes, axis=0, norm="forward"), split=0, join=1)
+        values = np.fft.irfft(modes, old.grid.nx, norm="forward")
+    drift = dict(zip("uv", checkpoint.frame, strict=True)).get(name, 0.0)
+    return values + (variable.reference if variable else 0.0) + drift
 
 
 def resampled(values: Array, axis: int, count: int, shift: float) -> Array:
     """A periodic function at `count` points, the first moved by `shift` periods."""
     if count == values.shape[axis] and shift == 0:
         return values
+    if not values.size:  # more ranks than lines
+        return np.empty([count if n == axis else size for n, size in enumerate(values.shape)])
     from pyfftw.interfaces import numpy_fft as fft  # slow to import, and few runs need it
 
     waves = fft.rfft(np.moveaxis(values, axis, -1), norm="forward")
@@ -69,9 +104,14 @@ def resampled(values: Array, axis: int, count: int, shift: float) -> Array:
     return np.moveaxis(fft.irfft(waves, count, norm="forward"), -1, axis)
 
 
-def _non_negative(plane: Array) -> Array:
-    """Remove the undershoots of interpolation, keeping the mean."""
-    if plane.min() >= 0:
-        return plane
-    clipped = np.maximum(plane, 0.0)
-    return clipped * (plane.mean() / clipped.mean()) if plane.mean() > 0 else np.zeros_like(plane)
+def _has_negative(team: MPI.Comm, *parts: Array) -> bool:
+    return bool(team.allreduce(any((part < 0).any() for part in parts), MPI.LOR))
+
+
+def _non_negative(team: MPI.Comm, rows: Array) -> Array:
+    """Remove the undershoots of interpolation, keeping the level's mean."""
+    if not _has_negative(team, rows):
+        return rows
+    clipped = np.maximum(rows, 0.0)
+    total, raised = team.allreduce(np.array([rows.sum(), clipped.sum()]))
+    return clipped * float(total / raised) if total > 0 else np.zeros_like(rows)
