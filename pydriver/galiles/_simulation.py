@@ -13,7 +13,7 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,6 +24,7 @@ from galiles._case.keys import Key
 from galiles._case.problems import MIN_INTERVAL, Problem, choose_from, printable, quoted
 from galiles._case.variables import described
 from galiles._core import Core, access
+from galiles._core.strips import Strips
 from galiles._errors import CaseError
 from galiles._loop.progress import Display
 from galiles._loop.run import Run
@@ -36,6 +37,7 @@ from galiles._storage.origin import Origin, home_of, restarting, resuming
 
 Array = NDArray[np.float64]
 PathLike = str | os.PathLike[str]
+_Extent = Literal["whole", "block", "subdomain"]
 _TIME = Key(None, "s", "a time that a script gives")
 
 
@@ -120,6 +122,7 @@ class Simulation:
             archive.reserve(continuing, force)
             run = Run(origin(self._comm), archive, self._comm, continuing, force)
             self._run = resources.enter_context(closing(run))
+            self._strips = resources.enter_context(closing(Strips(run.core)))
             self._resources = resources.pop_all()
         self._final_clock = (run.core.time, run.core.step)
         if self._comm.size == 1:  # several ranks would not collect their garbage together
@@ -204,7 +207,7 @@ class Simulation:
 
     def _advance(self, until: float | None, steps: float, display: Display) -> None:
         self._require_open()
-        with self._not_in_callback("advance"):
+        with self._not_in_callback("advance"), self._strips.paused():
             self._run.advance(until, steps, self._call, display)
 
     @contextmanager
@@ -231,88 +234,126 @@ class Simulation:
         self._callbacks.append(callback)
 
     def _call(self, number: int) -> None:
-        try:
-            self._callbacks[number](self)
-        except BaseException as error:
-            self._failures.roll_call(error)
-            raise
-        self._failures.roll_call(None)
+        with self._strips.resumed():
+            try:
+                self._callbacks[number](self)
+            except BaseException as error:
+                self._failures.roll_call(error)
+                raise
+            self._failures.roll_call(None)
 
     def update(self, changes: Mapping[str, Any]) -> None:
         """Change keys of the case from now on; CaseError names one that cannot change."""
         self._require_open()
         case = on_all(self._comm, partial(self.case.updated, changes))
         # Values that the ranks computed may differ by round-off; their schedules must not.
-        self._run.update(on_root(self._comm, lambda: case))
+        with self._strips.paused():
+            self._run.update(on_root(self._comm, lambda: case))
 
     def checkpoint(self) -> Path:
         """Write a checkpoint now, and return its path."""
         self._require_open()
         if self.folder is None:
             raise CaseError("a checkpoint needs a run folder: give one to Simulation.")
-        return self._run.checkpoint()
+        with self._strips.paused():
+            return self._run.checkpoint()
 
     def coordinates(self, name: str) -> tuple[Array, Array, Array]:
         """The z, y and x of a field's own points on the whole grid, in m."""
         return geometry.coordinates(self.case, self._known(name))
 
     def block(self, name: str) -> tuple[slice, slice]:
-        """The levels and rows of a field that this rank holds; it holds all x."""
-        return self._core.block(self._known(name))
+        """The levels and rows of this rank's block of a field, which holds all x.
+
+        If the ranks split x, the calls for blocks move data; those for subdomains do not.
+        """
+        return self._strips.block(self._known(name))
+
+    def subdomain(self, name: str) -> tuple[slice, slice, slice]:
+        """The slices in z, y and x of the part of a field that this rank computes."""
+        return *self._core.block(self._known(name)), self._core.columns
 
     def field(self, name: str) -> Array:
         """A copy of a whole field, on every rank."""
-        return access.gather(self._core, self._known(name))
+        self._known(name)
+        with self._strips.paused():
+            return access.gather(self._core, name)
 
     def local_field(self, name: str) -> Array:
         """A copy of this rank's block of a field."""
-        return self._core.get(self._known(name))
+        return self._strips.get(self._known(name))
+
+    def subdomain_field(self, name: str) -> Array:
+        """A copy of this rank's subdomain of a field."""
+        return self._strips.own(self._known(name))
 
     def set_field(self, name: str, values: ArrayLike) -> None:
         """Replace a whole field. Velocities are projected before the next step."""
-        variable, shape = self._settable(name), access.global_shape(self._core, name)
-        whole = on_all(self._comm, partial(access.checked, variable, values, shape))
-        self._set(name, whole[self._core.block(name)])
+        self._set(name, values, "whole")
 
     def set_local_field(self, name: str, values: ArrayLike) -> None:
         """Replace this rank's block of a field. Velocities are projected before the next step."""
-        variable, shape = self._settable(name), access.local_shape(self._core, name)
-        self._set(name, on_all(self._comm, partial(access.checked, variable, values, shape)))
+        self._set(name, values, "block")
+
+    def set_subdomain_field(self, name: str, values: ArrayLike) -> None:
+        """The same for this rank's subdomain."""
+        self._set(name, values, "subdomain")
 
     def set_tendency(self, name: str, values: ArrayLike | None) -> None:
         """Add a source to a field, per second, until it is replaced; None removes it.
 
         It is indexed like the field, moves with the grid, and goes into checkpoints.
         """
-        shape = access.global_shape(self._core, self._settable(name).name)
-        self._set_tendency(name, values, shape, self._core.block(name))
+        self._set_tendency(name, values, "whole")
 
     def set_local_tendency(self, name: str, values: ArrayLike | None) -> None:
         """The same for this rank's block. Every rank gives values, or every rank None."""
-        shape = access.local_shape(self._core, self._settable(name).name)
-        self._set_tendency(name, values, shape, ())
+        self._set_tendency(name, values, "block")
 
-    def _set_tendency(
-        self, name: str, values: ArrayLike | None, shape: tuple[int, int, int], part: Any
-    ) -> None:
+    def set_subdomain_tendency(self, name: str, values: ArrayLike | None) -> None:
+        """The same for this rank's subdomain."""
+        self._set_tendency(name, values, "subdomain")
+
+    def _set(self, name: str, values: ArrayLike, extent: _Extent) -> None:
+        check = partial(access.checked, self._settable(name), values)
+        with self._strips.paused():
+            self._core.set(name, self._in_subdomain(name, check, extent))
+            self._run.field_was_set(name)
+
+    def _set_tendency(self, name: str, values: ArrayLike | None, extent: _Extent) -> None:
+        self._settable(name)
         if self._comm.allreduce(values is None) not in (0, self._comm.size):
             raise CaseError(f"some ranks remove the tendency of '{name}': give those 0, not None.")
-        block = None
-        if values is not None:
-            block = on_all(self._comm, partial(access.finite, name, values, shape))[part]
-        self._core.set_tendency(name, None if block is None else np.ascontiguousarray(block))
-        self._run.state_changed()
+        with self._strips.paused():
+            own = None
+            if values is not None:
+                own = self._in_subdomain(name, partial(access.finite, name, values), extent)
+            self._core.set_tendency(name, own)
+            self._run.state_changed()
 
-    def _set(self, name: str, block: Array) -> None:
-        self._core.set(name, np.ascontiguousarray(block))
-        self._run.field_was_set(name)
+    def _in_subdomain(
+        self, name: str, check: Callable[[tuple[int, int, int]], Array], extent: _Extent
+    ) -> Array:
+        """This rank's part of a script's values, which `check` spreads to a given shape."""
+        shape = {
+            "whole": access.global_shape(self._core, name),
+            "block": self._strips.shape(name),
+            "subdomain": access.local_shape(self._core, name),
+        }[extent]
+        values = on_all(self._comm, partial(check, shape))
+        if extent == "whole":
+            values = values[self.subdomain(name)]
+        elif extent == "block":
+            values = self._strips.to_block(name, values)
+        return np.ascontiguousarray(values)
 
     def profile(self, name: str) -> Array:
         """A variable of profiles.nc at this instant, such as "u" or "wthl", on every rank."""
         self._require_open()
         if not isinstance(name, str):
             raise arguments.wrong_type("name", 'a string, such as "u"', name)
-        return self._run.recorder.profile(name)
+        with self._strips.paused():
+            return self._run.recorder.profile(name)
 
     def _known(self, name: str) -> str:
         if not isinstance(name, str) or name not in self.field_names:
@@ -335,7 +376,8 @@ class Simulation:
         with self._not_in_callback("close"), self._resources:
             self._final_clock, self._closed = (self.time, self.step), True
             if orderly:
-                self._run.finish()
+                with self._strips.paused():
+                    self._run.finish()
 
     def __enter__(self) -> Self:
         self._require_open()
