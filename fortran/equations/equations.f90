@@ -1,9 +1,11 @@
 !> The right-hand sides: the scheme's transport, the walls, and a line for each other process.
 !> The pressure is left to the projection.
 module galiles_equations
+  use galiles_apart, only: apart, new_apart
   use galiles_buoyancy, only: buoyancy
+  use galiles_cells, only: arrays_of_cells, reach
   use galiles_clock, only: clock
-  use galiles_constants, only: dp
+  use galiles_constants, only: dp, wp
   use galiles_coriolis, only: coriolis
   use galiles_damping, only: damping
   use galiles_domain, only: domain
@@ -15,10 +17,10 @@ module galiles_equations
   use galiles_process_list, only: process_list
   use galiles_radiation, only: radiation
   use galiles_rain, only: rain
-  use galiles_scheme, only: scheme, terms
+  use galiles_scheme, only: everything, scheme, terms
   use galiles_subsidence, only: subsidence
   use galiles_tendencies, only: rate_limits, tendencies
-  use galiles_timers, only: in_diffusion, in_forcing, in_surface, in_update
+  use galiles_timers, only: in_advection, in_diffusion, in_forcing, in_surface, in_update
   use galiles_update, only: update
   use galiles_variables, only: iw
   use galiles_walls, only: boundaries
@@ -28,6 +30,7 @@ module galiles_equations
 
   type, public :: equations
     class(scheme), allocatable :: numerics
+    type(apart), allocatable :: scalars   !< if some have a scheme of their own
     type(boundaries) :: walls
     type(process_list) :: processes
     type(tendencies) :: rates      !< what a sweep finds
@@ -35,7 +38,7 @@ module galiles_equations
     type(clock), pointer :: now => null()
     integer :: arrays = 0          !< 3-D arrays that `create` takes
   contains
-    procedure :: configure, create, survey, sweep
+    procedure :: configure, create, survey, sweep, begin_stage, end_stage
   end type equations
 
 contains
@@ -53,15 +56,16 @@ contains
     call list%append(rain())
   end function all_processes
 
-  !> After the flow's `configure`. Fifth-order fluxes reach three points.
+  !> After the flow's `configure`.
   subroutine configure(self, d, f)
     class(equations), intent(inout) :: self
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
 
     if (d%keys%numerics%scheme == "weno5" .or. any(f%variables%carried_apart)) then
-      self%numerics%halo = max(self%numerics%halo, 3)
+      self%numerics%halo = max(self%numerics%halo, reach)
     end if
+    self%arrays = arrays_of_cells(d, f)
   end subroutine configure
 
   subroutine create(self, d, f, now)
@@ -71,6 +75,7 @@ contains
     type(clock), intent(in), target :: now
 
     self%now => now
+    if (any(f%variables%carried_apart)) self%scalars = new_apart(d, f)
   end subroutine create
 
   !> What a sweep needs to know of the present state, with the forcing at `time`. If `limiting`,
@@ -91,22 +96,75 @@ contains
     call d%timer%lap(in_forcing)
   end subroutine survey
 
+  !> All of a stage that does not depend on the step. If `limiting`, it finds the step's limits.
+  subroutine begin_stage(self, d, f, time, limiting)
+    class(equations), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(inout) :: f
+    real(dp), intent(in) :: time
+    logical, intent(in) :: limiting
+
+    call self%survey(d, f, time, limiting)
+    if (.not. self%numerics%finishes_tiles) call sweep_tiles(self, d, f, everything)
+    if (.not. allocated(self%scalars)) return
+    call self%scalars%look(d, f, self%numerics%mixing, self%fastest)
+    call d%timer%lap(in_advection)
+  end subroutine begin_stage
+
+  !> Completes the tendencies, and may apply some of them.
+  subroutine end_stage(self, d, f, stage)
+    class(equations), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(inout) :: f
+    type(update), intent(inout) :: stage
+
+    if (self%numerics%finishes_tiles) call sweep_tiles(self, d, f, everything, stage)
+    if (.not. allocated(self%scalars)) return
+    call self%scalars%add(d, f, self%numerics%mixing, stage%weights, 1.0_dp, 1.0_wp, self%rates)
+    call d%timer%lap(in_advection)
+  end subroutine end_stage
+
+  !> The tendencies of some terms, after a survey, for statistics. Limiters act as in an average
+  !> stage of the last step, and mixing is what it adds to the limited advection.
+  subroutine sweep(self, d, f, wanted)
+    class(equations), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(inout) :: f
+    type(terms), intent(in) :: wanted
+    real(wp) :: weights(2)
+
+    call sweep_tiles(self, d, f, wanted)
+    if (.not. (allocated(self%scalars) .and. (wanted%advection .or. wanted%mixing))) return
+    weights = real([merge(1.5_dp, 0.6_dp, d%keys%numerics%integrator == "ab2")*self%now%dt, &
+      0.0_dp], wp)
+    associate (scalars => self%scalars, mixing => self%numerics%mixing)
+      call scalars%look(d, f, mixing, self%fastest)
+      if (wanted%mixing) call scalars%add(d, f, mixing, weights, 1.0_dp, 1.0_wp, self%rates)
+      if (wanted%advection .neqv. wanted%mixing) call scalars%add(d, f, mixing, weights, 0.0_dp, &
+        merge(1.0_wp, -1.0_wp, wanted%advection), self%rates)
+    end associate
+  end subroutine sweep
+
   !> All processes act on one tile while it is in cache, and so does the stage's update if
   !> it is given. The levels beside the walls must wait for the walls' fluxes.
-  subroutine sweep(self, d, f, wanted, stage)
+  subroutine sweep_tiles(self, d, f, wanted, stage)
     class(equations), intent(inout) :: self
     type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
     type(terms), intent(in) :: wanted
     type(update), intent(inout), optional :: stage
     type(tile) :: t
-    integer :: n
+    integer :: n, i
 
     associate (numerics => self%numerics, walls => self%walls%sides, rates => self%rates)
       do n = 1, size(numerics%tiles)
         t = numerics%tiles(n)
         call numerics%transport(d, f, walls, t, wanted, rates, self%fastest)
         if (t%k < d%points%k0 .or. t%k > d%points%k1) cycle
+        do i = 1, merge(f%n, 0, wanted%sources)
+          if (f%variables(i)%carried_apart) call start(d%tile_of(rates%of(i), t), &
+            real(rates%uniform(t%k, i), wp), rates%of(i)%v(:, t%k))
+        end do
         if (wanted%forces) call self%processes%add(d, f, t, rates)
         call d%timer%lap(in_forcing)
         if (.not. present(stage) .or. any(t%k == walls%k)) cycle
@@ -120,5 +178,13 @@ contains
       call self%walls%apply(d, numerics%mixing, rates)
       call d%timer%lap(in_surface)
     end associate
-  end subroutine sweep
+  end subroutine sweep_tiles
+
+  pure subroutine start(t, source, rate)
+    type(tile), intent(in) :: t
+    real(wp), intent(in) :: source
+    real(wp), intent(inout) :: rate(t%plane)
+
+    rate(t%first:t%last) = source
+  end subroutine start
 end module galiles_equations

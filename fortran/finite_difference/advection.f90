@@ -17,7 +17,7 @@ module galiles_advection
   public :: new_advection
 
   type, public :: advection
-    logical :: upwind
+    logical :: upwind, weno
     integer :: spans
     real(wp), pointer, contiguous :: across(:, :) => null()   !< carriers in x and y; their fluxes
     real(wp), pointer, contiguous :: rising(:, :) => null()   !< a ring of carriers for u, v and w
@@ -32,7 +32,8 @@ contains
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
 
-    self%upwind = d%keys%numerics%scheme == "upwind5"
+    self%weno = d%keys%numerics%scheme == "weno5"
+    self%upwind = d%keys%numerics%scheme == "upwind5" .or. self%weno
     self%spans = d%grid%spans
     call d%memory%take(self%across, d%points%plane, 4)
     call d%memory%take(self%rising, d%points%plane, 6*self%spans)
@@ -51,6 +52,7 @@ contains
     real(wp), pointer, contiguous :: cx(:), cy(:), below(:), above(:)
     integer :: k, m, face
 
+    if (self%spans == 1 .and. .not. self%upwind) return
     k = t%k
     if (i <= iw) then
       cx => self%across(:, 1)
@@ -69,11 +71,11 @@ contains
       if (self%upwind) then
         do face = merge(k, k + 1, k == d%ranks%k0), k + 1
           above => vertical_carrier(face)
-          call vertical_flux(t, min(face - 1, d%grid%nz + merge(2, 1, i == iw) - face), above, &
-            q%v(:, face - 3:face + 2), self%fluxes(:, 2*i - modulo(face, 2)))
+          call vertical_flux(t, self%weno, min(face - 1, d%grid%nz + merge(2, 1, i == iw) - face), &
+            above, q%v(:, face - 3:face + 2), self%fluxes(:, 2*i - modulo(face, 2)))
         end do
-        call horizontal_flux(t, 1, cx, q%v(:, k), self%across(:, 3))
-        call horizontal_flux(t, t%stride, cy, q%v(:, k), self%across(:, 4))
+        call horizontal_flux(t, self%weno, 1, cx, q%v(:, k), self%across(:, 3))
+        call horizontal_flux(t, self%weno, t%stride, cy, q%v(:, k), self%across(:, 4))
         call converge(t, 1.0_wp, 0.0_wp, weights(1, 1.0_dp), 0, 0, self%across(:, 3), &
           self%across(:, 4), self%fluxes(:, 2*i - modulo(k, 2)), &
           self%fluxes(:, 2*i - modulo(k + 1, 2)), rates%of(i)%v(:, k))

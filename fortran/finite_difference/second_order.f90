@@ -33,7 +33,8 @@ contains
     type(flow), intent(in) :: f
 
     self%wind_share = merge(1, 0, d%keys%numerics%scheme == "central2")
-    self%scalar_share = real(merge(0.0_dp, d%grid%d(1), d%keys%numerics%scheme == "upwind5"), wp)
+    self%scalar_share = merge(real(d%grid%d(1), wp), 0.0_wp, &
+      d%keys%numerics%scheme(:7) == "central")
     call d%memory%take(self%sideways, d%points%plane, 3)
     call d%memory%take(self%kept, d%points%plane, 2*(f%n + 2))
   end function new_second_order

@@ -1,7 +1,8 @@
-!> The fifth-order upwind fluxes of Wicker and Skamarock (2002).
+!> The fifth-order upwind fluxes of Wicker and Skamarock (2002), or their `weno` form.
 module galiles_upwind
   use galiles_constants, only: wp
   use galiles_fields, only: tile
+  use galiles_weno, only: weno_flux
   implicit none
   private
   public :: horizontal_flux, vertical_flux
@@ -23,28 +24,43 @@ contains
   end function face_flux
 
   !> The flux between p - s and p, on the tile and one step beyond it.
-  pure subroutine horizontal_flux(t, s, carrier, f, flux)
+  pure subroutine horizontal_flux(t, weno, s, carrier, f, flux)
     type(tile), intent(in) :: t
+    logical, intent(in) :: weno
     integer, intent(in) :: s
     real(wp), intent(in) :: carrier(t%plane), f(t%plane)
     real(wp), intent(inout) :: flux(t%plane)
     integer :: p
 
+    if (weno) then
+      p = t%first
+      call weno_flux(t%last + s - p + 1, carrier(p:), f(p - 3*s:), f(p - 2*s:), f(p - s:), f(p:), &
+        f(p + s:), f(p + 2*s:), flux(p:))
+      return
+    end if
     do concurrent(p=t%first:t%last + s)
       flux(p) = face_flux(sums(:, 3), differences(:, 3), carrier(p), f(p - 3*s), f(p - 2*s), &
         f(p - s), f(p), f(p + s), f(p + 2*s))
     end do
   end subroutine horizontal_flux
 
-  !> The flux between the third and the fourth of six levels.
-  pure subroutine vertical_flux(t, pairs, carrier, f, flux)
+  !> The flux between the third and the fourth of six levels. Near a wall `weno` keeps its
+  !> stencil, and its weights deal with the kink of the mirror image.
+  pure subroutine vertical_flux(t, weno, pairs, carrier, f, flux)
     type(tile), intent(in) :: t
+    logical, intent(in) :: weno
     integer, intent(in) :: pairs
     real(wp), intent(in) :: carrier(t%plane), f(t%plane, 6)
     real(wp), intent(inout) :: flux(t%plane)
     real(wp) :: a(3), b(3)
     integer :: p
 
+    if (weno .and. pairs > 0) then
+      p = t%first
+      call weno_flux(t%last - p + 1, carrier(p:), f(p:, 1), f(p:, 2), f(p:, 3), f(p:, 4), &
+        f(p:, 5), f(p:, 6), flux(p:))
+      return
+    end if
     a = sums(:, min(pairs, 3))
     b = differences(:, min(pairs, 3))
     do concurrent(p=t%first:t%last)

@@ -21,13 +21,15 @@ contains
     type(flow), intent(in) :: f
     real(dp), intent(in) :: time
     type(equations), intent(inout) :: eq
-    real(dp) :: rates(5)
+    real(dp) :: rates(6)
 
     call eq%processes%bound(d, f, time, eq%fastest)
     associate (r => eq%fastest)
-      rates = [r%crossing, r%diffusion, r%oscillation, r%buoyancy_squared, r%surface_buoyancy]
+      rates = [r%crossing, r%diffusion, r%oscillation, r%buoyancy_squared, r%surface_buoyancy, &
+        r%renewal]
       call d%ranks%take_max(size(rates), rates)
-      r = rate_limits(r%wanted, rates(1), rates(2), rates(3), rates(4), rates(5), r%horizon)
+      r = rate_limits(r%wanted, rates(1), rates(2), rates(3), rates(4), rates(5), r%horizon, &
+        rates(6))
     end associate
   end subroutine agree_on_limits
 
@@ -36,15 +38,17 @@ contains
     type(domain), intent(in) :: d
     type(rate_limits), intent(in) :: fastest
     real(dp), parameter :: slowest = 1.0e-30_dp
-    real(dp) :: decay, phase, oscillation
+    real(dp) :: decay, phase, renewed, oscillation
 
     ! Two thirds and a half of the integrators' limits for pure decay; the phase is in radians.
     decay = merge(1.6_dp, 0.5_dp, d%keys%numerics%integrator == "rk3")
     phase = merge(0.3_dp, 0.1_dp, d%keys%numerics%integrator == "rk3")
+    ! A stage may renew 95 % of a cell's air. The largest weights of a stage are 0.75 and 1.71.
+    renewed = 0.95_dp/merge(0.75_dp, 1.71_dp, d%keys%numerics%integrator == "rk3")
     oscillation = max(fastest%oscillation, sqrt(fastest%buoyancy_squared), &
       (fastest%surface_buoyancy/d%grid%z_face(2)**2)**(1/3.0_dp))
     dt = 1/max(fastest%crossing/d%keys%time%cfl, fastest%diffusion/decay, oscillation/phase, &
-      slowest)
+      fastest%renewal/renewed, slowest)
   end function stable_step
 
   !> The stable step of a flow that is only its mean profiles, without eddies.

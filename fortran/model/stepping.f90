@@ -7,11 +7,11 @@ module galiles_stepping
   use galiles_clock, only: clock
   use galiles_constants, only: dp, i8, wp
   use galiles_domain, only: domain
+  use galiles_flow, only: flow
   use galiles_halos, only: exchange
   use galiles_model, only: model
   use galiles_preparation, only: refresh_closure
   use galiles_projection, only: project
-  use galiles_scheme, only: everything
   use galiles_step_size, only: agree_on_limits, divide_time, heed_tables, stable_step
   use galiles_tendencies, only: rate_limits
   use galiles_thermodynamics, only: balance_pressure
@@ -60,17 +60,16 @@ contains
     real(dp) :: next
     integer :: stage
 
-    associate (d => m%d, f => m%f, eq => m%eq, now => m%now, early => m%eq%numerics%finishes_tiles)
+    associate (d => m%d, f => m%f, eq => m%eq, now => m%now)
       do stage = 1, merge(3, 1, d%keys%numerics%integrator == "rk3")
-        call eq%survey(d, f, now%time + rk3_start(stage)*now%dt, limiting=stage == 1)
-        if (.not. early) call eq%sweep(d, f, everything)
+        call eq%begin_stage(d, f, now%time + rk3_start(stage)*now%dt, limiting=stage == 1)
         if (stage == 1) then
           call agree_on_limits(d, f, now%time, eq)
           call choose_step(d, eq%fastest, until, now, next, outcome)
           if (outcome /= all_well) return
         end if
-        change = new_update(d, f, now%dt*weights(d, now, stage))
-        if (early) call eq%sweep(d, f, everything, change)
+        change = new_update(d, f, now%dt*weights(d, f, now, stage))
+        call eq%end_stage(d, f, change)
         call change%finish(d, f, eq%rates, outcome)
         call d%timer%lap(in_update)
         if (outcome /= all_well) return
@@ -117,9 +116,11 @@ contains
     now%cfl = now%dt*fastest%crossing
   end subroutine choose_step
 
-  !> Of the present tendency and of the one before.
-  pure function weights(d, now, stage)
+  !> Of the present tendency and of the one before. A limiter cannot take back more of that than
+  !> the last step gave, so AB2 then extrapolates less where the step grows by over 41 %.
+  pure function weights(d, f, now, stage)
     type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
     type(clock), intent(in) :: now
     integer, intent(in) :: stage
     real(dp) :: weights(2)
@@ -129,6 +130,9 @@ contains
     else
       weights = [1, 0]
       if (now%history_dt > 0) weights = weights + [1, -1]*now%dt/(2*now%history_dt)
+      if (any(f%variables%limited) .and. -weights(2)*now%dt > now%history_dt) then
+        weights = [1, 0] + [1, -1]*now%history_dt/now%dt
+      end if
     end if
   end function weights
 end module galiles_stepping

@@ -29,6 +29,7 @@ module galiles_tendencies
     !> The step ends by this time, at which a table bends. So a limit that holds for the tables
     !> both now and then holds for all of the step.
     real(dp) :: horizon = 0
+    real(dp) :: renewal = 0            !< of a cell's air by wind and mixing, if a limiter needs it
   contains
     procedure :: follow_push, follow_heating, follow_uniform
   end type rate_limits

@@ -12,7 +12,9 @@ module galiles_variables
   type, public :: variable
     character(name_length) :: name
     logical :: on_faces, on_grid
-    logical :: carried_apart
+    character(8) :: carrier
+    logical :: carried_apart   !< from the scheme of the wind
+    logical :: limited         !< its fluxes are, to keep it positive or monotone
     logical :: mixed_by_viscosity
     real(dp) :: eddy_factor, molecular_factor
     logical :: made_by_closure, subsides, damped, positive, clipped, has_budget
@@ -36,7 +38,8 @@ contains
         v%name = given%word(trim(place))
         v%on_faces = given%word(v%key("points")) == "z_face"
         v%on_grid = given%switch(v%key("on_grid"))
-        v%carried_apart = given%word(v%key("carrier")) /= "scheme"
+        v%carrier = given%word(v%key("carrier"))
+        v%carried_apart = v%carrier /= "scheme"
         v%mixed_by_viscosity = given%word(v%key("mixer")) == "viscosity"
         v%eddy_factor = given%number(v%key("eddy_factor"))
         v%molecular_factor = given%number(v%key("molecular_factor"))
@@ -44,6 +47,7 @@ contains
         v%subsides = given%switch(v%key("subsides"))
         v%damped = given%switch(v%key("damped"))
         v%positive = given%switch(v%key("positive"))
+        v%limited = v%carrier == "monotone" .or. (v%carried_apart .and. v%positive)
         v%clipped = given%switch(v%key("clipped"))
         v%has_budget = given%switch(v%key("has_budget"))
         v%reference = given%number(v%key("reference"))

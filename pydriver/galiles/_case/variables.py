@@ -53,15 +53,16 @@ def _prognostic(case: Settings) -> Iterator[Prognostic]:
     has_energy = case.sgs.model in ("deardorff", "heinz")
     # Those two closures find the diffusivity themselves; the others' is their viscosity.
     eddy = (1.0 if has_energy else 1 / case.sgs.prandtl) if case.sgs.mix_scalars else 0.0
-    carrier: str = case.numerics.scalar_scheme
-    if carrier == "same":
-        carrier = "weno5" if case.numerics.scheme == "weno5" else "scheme"
 
     def started(variable: Prognostic) -> Prognostic:
         return replace(variable, start_z=initial.z, start=getattr(initial, variable.name))
 
     def scalar(variable: Prognostic, molecular_prandtl: float = physics.schmidt) -> Prognostic:
-        chosen = variable.carrier if carrier == "scheme" else carrier
+        chosen: str = case.numerics.scalar_scheme
+        if chosen == "same":
+            chosen = variable.carrier
+        if chosen == "scheme" and case.numerics.scheme == "weno5":
+            chosen = "weno5"  # the same fluxes as the wind's, and a limiter for water
         return replace(
             variable,
             carrier=chosen,
