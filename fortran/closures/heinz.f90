@@ -38,6 +38,7 @@ contains
   type(heinz) function new_heinz() result(self)
     self%arrays = 1
     self%own_kh = .true.
+    self%memory_names = [character(name_length) :: "sgs_coefficient"]
   end function new_heinz
 
   subroutine create(self, d, cutoff)
@@ -48,7 +49,6 @@ contains
     call self%allocate_planes(d, cutoff, 1)
     self%filters(:, 1) = transfer_function(d%transform, "trapezoid", cutoff)
     self%every_step = .true.
-    self%memory_names = [character(name_length) :: "sgs_coefficient"]
     self%memory = [new_field(d%memory, d%points)]
     self%sheets = new_field(d%memory, new_layout(d%points%nx, d%points%rows, 1, 1, 10, 0))
   end subroutine create

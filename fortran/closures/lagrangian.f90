@@ -30,6 +30,8 @@ contains
 
   type(lagrangian) function new_lagrangian() result(self)
     self%arrays = size(self%newest) + size(self%moved) + size(self%shift) + remembered
+    self%memory_names = [character(name_length) :: "sgs_coefficient", "sgs_lm", "sgs_mm", &
+      "sgs_qn", "sgs_nn"]
   end function new_lagrangian
 
   subroutine create(self, d, cutoff)
@@ -39,8 +41,6 @@ contains
     integer :: i
 
     call self%allocate_planes(d, cutoff, 2)
-    self%memory_names = [character(name_length) :: "sgs_coefficient", "sgs_lm", "sgs_mm", &
-      "sgs_qn", "sgs_nn"]
     allocate (self%memory(remembered))
     self%memory(1) = new_field(d%memory, d%points)
     associate (shape => new_layout(d%points%nx, d%points%rows, 1, d%ranks%k0, d%ranks%k1, 1))

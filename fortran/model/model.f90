@@ -15,7 +15,7 @@ module galiles_model
   use galiles_grid, only: new_grid
   use galiles_heinz, only: new_heinz
   use galiles_lagrangian, only: new_lagrangian
-  use galiles_ledger, only: ledger
+  use galiles_ledger, only: ledger, name_length
   use galiles_reference, only: reference_of
   use galiles_scheme, only: scheme
   use galiles_settings, only: read_settings
@@ -108,6 +108,7 @@ contains
         eq%processes = all_processes()
       end if
       call f%configure(d)
+      call eq%configure(d, f)
       call eq%walls%configure(d, f)
       call eq%processes%configure(d, f)
       if (associated(eq%numerics%model)) call eq%numerics%model%configure(d, eq%walls%sides)
@@ -116,15 +117,15 @@ contains
   end subroutine configure
 
   !> What the driver must know to share the grid between ranks: the width of the halos and of the
-  !> pressure's band, and the number of 3-D arrays that `create` takes.
+  !> pressure's band, and the number of 3-D arrays that `create` takes and that a checkpoint holds.
   subroutine needs(m, results)
     type(model), intent(in) :: m
     type(ledger), intent(inout) :: results
-    integer :: arrays
+    integer :: arrays, stored, i
 
     associate (f => m%f, numerics => m%eq%numerics, spans => m%d%grid%spans)
       ! Three for each variable; nu, thv, the pressure and the factors of its band.
-      arrays = 3*f%n + 2 + merge(1, 0, f%buoyant) + spans + m%eq%processes%arrays()
+      arrays = 3*f%n + 2 + merge(1, 0, f%buoyant) + spans + m%eq%processes%arrays() + m%eq%arrays
       if (associated(numerics%model)) then
         arrays = arrays + numerics%model%arrays + merge(1, 0, numerics%model%own_kh)
       end if
@@ -136,7 +137,22 @@ contains
       call results%put("halo", [real(numerics%halo, dp)])
       call results%put("band", [real(2*spans - 1, dp)])
       call results%put("arrays", [real(arrays, dp)])
+      stored = f%n*merge(2, 1, m%d%keys%numerics%integrator == "ab2")
+      if (associated(numerics%model)) stored = stored + listed(numerics%model%memory_names)
+      do i = 1, size(m%eq%processes%each)
+        stored = stored + listed(m%eq%processes%each(i)%it%memory_names)
+      end do
+      call results%put("stored", [real(stored, dp)])
     end associate
+
+  contains
+
+    integer function listed(names)
+      character(name_length), allocatable, intent(in) :: names(:)
+
+      listed = 0
+      if (allocated(names)) listed = size(names)
+    end function listed
   end subroutine needs
 
   !> After `configure`. If the memory ends up exhausted, only `release` may follow.
@@ -161,6 +177,7 @@ contains
       eq%rates = new_tendencies(d, f)
       call eq%walls%create(d, f)
       call eq%processes%create(d, f)
+      call eq%create(d, f, m%now)
     end associate
   end subroutine create
 

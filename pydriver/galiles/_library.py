@@ -108,6 +108,7 @@ class Needs(NamedTuple):
     halo: int  # points beyond its block
     band: int  # half the width of the pressure's vertical band
     arrays: int  # of the size of its block
+    stored: int  # those of them that a checkpoint holds
 
 
 @lru_cache(maxsize=8)
