@@ -46,6 +46,17 @@ def test_the_estimate_of_the_disk_is_close(whole):
     assert 0.6 < sizes["checkpoints"] / (3 * newest.stat().st_size) < 1
 
 
+@pytest.mark.parametrize("scheme", ["central2", "spectral"])
+def test_the_estimate_of_a_checkpoint_counts_all_that_is_remembered(tmp_path, scheme):
+    grid = {"nx": 48, "ny": 48}
+    numerics = {"scheme": scheme, "integrator": "ab2"}
+    case = CASE.updated({"grid": grid, "numerics": numerics, "sgs.model": "lagrangian"})
+    case = case.updated({f"output.{kind}_interval": 0 for kind in ("field", "profile")})
+    with galiles.Simulation(case, tmp_path) as sim:
+        size = sim.checkpoint().stat().st_size
+    assert disk_bytes(case)["checkpoints"] == pytest.approx(3 * size, rel=0.02)
+
+
 @pytest.mark.parametrize("name", RECORD_FILES)
 def test_a_file_of_records_that_lost_its_end_is_named(folder, name):
     cut(folder / name, 0.9)

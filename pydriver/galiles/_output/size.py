@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from galiles._case import geometry
+from galiles._library import needs
 from galiles._output import fields, netcdf
 from galiles._output.contents import Layout, global_attributes
 from galiles._output.recorder import DESCRIBE, Recorder
@@ -20,7 +20,7 @@ def disk_bytes(case: Case) -> dict[str, int]:
     """The bytes of "records", "fields" and "checkpoints" in the folder at the end time.
 
     The checkpoints include the one more that exists while a new one is being written. They leave
-    out the arrays that a dynamic closure remembers.
+    out profiles, and the sources that a script may set.
     """
     end, grid = case.time.end_time, case.grid
     counts = {kind: 1 + int(end / step + 1e-9) for kind, step in Recorder.intervals(case).items()}
@@ -36,7 +36,9 @@ def disk_bytes(case: Case) -> dict[str, int]:
     kept = 0
     if interval := case.output.checkpoint_interval:
         kept = 1 + min(case.output.keep_checkpoints, math.ceil(end / interval))
-    arrays = len(geometry.field_names(case)) * (2 if case.numerics.integrator == "ab2" else 1)
     word = 4 if case.numerics.precision == "single" else 8
-    checkpoint = 2 * header + arrays * word * grid.nx * grid.ny * grid.nz
+    row = 2 * (grid.nx // 2 + 1) if case.numerics.scheme == "spectral" else grid.nx  # as modes
+    tables = case._forcing_file.as_vectors().values() if case._forcing_file else ()
+    checkpoint = 2 * header + sum(table.nbytes for table in tables)
+    checkpoint += needs(case).stored * word * row * grid.ny * grid.nz
     return {"records": records, "fields": snapshots, "checkpoints": kept * checkpoint}
