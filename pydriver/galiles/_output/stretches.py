@@ -57,7 +57,7 @@ def from_stretches(
 ) -> NDArray[Any]:
     """The reverse, from `read(index, size)`: this rank's block of the levels. Collective."""
     pieces = [read(*span) for span in _spans(team, plane, levels, rows) or [(0, 0)]]
-    lines = np.concatenate(pieces).reshape(-1, plane[1])
+    lines = (pieces[0] if len(pieces) == 1 else np.concatenate(pieces)).reshape(-1, plane[1])
     if team.size > 1:
         lines = np.concatenate(team.alltoall([lines[:, own] for own in team.allgather(columns)]))
     return lines.reshape([part.stop - part.start for part in (levels, rows, columns)])

@@ -59,8 +59,10 @@ class SharedFile:
         self._move(self._file.Write_at, put, position, np.ascontiguousarray(values))
 
     def read(self, position: int, count: int, dtype: np.dtype[Any]) -> NDArray[Any]:
-        values = np.zeros(count, dtype)
+        values = np.empty(count, dtype)
         self._move(self._file.Read_at, _get, position, values)
+        if self.failure is not None:
+            values[:] = 0
         return values
 
     def fail(self, failure: Exception) -> None:

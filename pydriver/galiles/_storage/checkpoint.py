@@ -47,7 +47,6 @@ Arrays = dict[str, NDArray[np.float64]]
 
 _WORD = np.dtype(">i8")
 _REAL = np.dtype(">f8")
-_POINTS_PER_CHECK = 2**15  # they stay in cache between the read and the checksum
 
 
 class Damaged(OSError):
@@ -243,9 +242,8 @@ def _own_terms(
     """This rank's terms of an array's checksums. All ranks read equally much."""
     shape = checkpoint.arrays[name].shape
     own, sums = own_share(comm, math.prod(shape)), np.zeros(shape[0], np.int64)
-    for index in range(own.start, own.stop, _POINTS_PER_CHECK):
-        values = checkpoint.read(file, name, index, min(_POINTS_PER_CHECK, own.stop - index))
-        checksums.add(sums, math.prod(shape[1:]), index, values)
+    read = partial(checkpoint.read, file, name)
+    checksums.add_read(sums, math.prod(shape[1:]), range(own.start, own.stop), read)
     return sums
 
 
