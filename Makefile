@@ -1,4 +1,4 @@
-# make install       system packages, then galiles built into .venv/
+# make install       system packages, then galiles with its radiation code, built into .venv/
 # make demo          a short cumulus run on all cores, with a summary and pictures
 # make test          the test suite; PYTEST_ARGS='-k frames' chooses tests
 # make test-cluster  installs Debian's Open MPI, MPICH and Slurm, and tests galiles under them
@@ -137,5 +137,6 @@ $(BIN)/python: | build-packages
 # Without build isolation and with a folder that stays, only what changed is compiled again.
 $(INSTALLED): $(SOURCES) .venv/.build-tools
 	@rm -f .venv/.galiles-portable-*
-	$(PIP) --no-build-isolation -Cbuild-dir=build/release -Csetup-args=-Dportable=$(PORTABLE) .
+	$(PIP) --no-build-isolation -Cbuild-dir=build/release -Csetup-args=-Dportable=$(PORTABLE) \
+		'.[radiation]'
 	@touch $@

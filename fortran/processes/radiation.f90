@@ -4,21 +4,32 @@
 !>   F = F0 exp(-tau above) + F1 exp(-tau below) + rho_i cp D (z - zi)^(1/3) (zi + (z - zi)/4),
 !> as dthl/dt = -(dF/dz)/(rho cp). tau is the cloud's optical depth, and the last term acts only
 !> above the column's inversion zi. Its slope is infinite there, so F is differenced between faces.
+!>
+!> Under `rrtmg` the driver sets it now and then, as the stored array "radiative_heating", and the
+!> mean fluxes in `kept`. In between, it drifts with each level's mean wind, as the clouds do.
 module galiles_radiation
   use, intrinsic :: iso_fortran_env, only: int32, real32
   use mpi_f08, only: MPI_DOUBLE_PRECISION, MPI_Exscan, MPI_SUM
+  use galiles_clock, only: clock
   use galiles_constants, only: dp, wp
   use galiles_domain, only: domain
-  use galiles_fields, only: field, new_field, row_max, row_sum, tile
+  use galiles_fields, only: copy_in, copy_out, field, layout, new_field, new_layout, row_max, &
+    row_sum, tile
   use galiles_flow, only: flow
-  use galiles_ledger, only: ledger
+  use galiles_halos, only: fill_halos
+  use galiles_ledger, only: ledger, name_length
   use galiles_mpi_errors, only: require_success
   use galiles_process, only: process
   use galiles_tendencies, only: rate_limits, tendencies
+  use galiles_variables, only: iu, iv
   implicit none
   private
 
+  character(*), parameter :: streams(4) = [character(7) :: "lw_up", "lw_down", "sw_up", "sw_down"]
+
   type, extends(process), public :: radiation
+    logical :: is_given = .false.          !< by the driver
+    type(field) :: wrapped = field()       !< a copy of the heating with a halo, to move it
     type(field) :: heating = field()       !< of thl on grid points, K/s
     real(dp) :: top = 0, base = 0          !< F0 and F1, W/m2
     real(dp) :: absorption = 0             !< m2/kg
@@ -26,7 +37,7 @@ module galiles_radiation
     real(dp) :: inversion_qt = 0           !< kg/kg
     real(dp) :: at_ground = 0              !< this rank's share of the mean of F there
   contains
-    procedure :: configure, create, survey, add, bound, measure
+    procedure :: configure, create, survey, add, bound, after_step, measure
   end type radiation
 
 contains
@@ -36,8 +47,10 @@ contains
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
 
-    self%active = d%given%word("radiation.model") == "dycoms"
-    self%arrays = 1
+    self%active = d%given%word("radiation.model") /= "none"
+    self%is_given = d%given%word("radiation.model") == "rrtmg"
+    ! The driver works with about five more, in double precision.
+    self%arrays = merge(2 + merge(5, 10, wp == dp), 1, self%is_given)
     self%top = d%given%number("radiation.top_cooling")
     self%base = d%given%number("radiation.base_warming")
     self%absorption = d%given%number("radiation.absorption")
@@ -50,8 +63,20 @@ contains
     class(radiation), intent(inout) :: self
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
+    integer :: i
 
     self%heating = new_field(d%memory, d%points)
+    if (.not. self%is_given) return
+    associate (s => d%points, nz => d%grid%nz)
+      self%wrapped = new_field(d%memory, new_layout(s%nx, s%rows, 1, s%k0, s%k1, 0))
+      self%memory = [self%heating]
+      self%memory_names = [character(name_length) :: "radiative_heating"]
+      call self%kept%put("radiation_time", [-1.0_dp])
+      call self%kept%put("radiation_lag", spread(0.0_dp, 1, 2*nz))
+      do i = 1, size(streams)   ! on the faces, and last at the top of the atmosphere
+        call self%kept%put(trim(streams(i)), spread(0.0_dp, 1, nz + 2))
+      end do
+    end associate
   end subroutine create
 
   !> Two passes up the columns. In between, `heating` holds each cell's optical depth.
@@ -65,6 +90,7 @@ contains
     type(tile) :: t
     integer :: k, n
 
+    if (self%is_given) return
     t = d%points%whole(d%points%k0)
     n = t%last - t%first + 1
     allocate (below(n), whole(n), inversion(n), source=0.0_dp)
@@ -241,9 +267,51 @@ contains
           *row_max(d%points%whole(k), self%heating%v(:, k)))
       end associate
     end do
-    fastest%oscillation = max(fastest%oscillation, &
+    if (.not. self%is_given) fastest%oscillation = max(fastest%oscillation, &
       (self%top + self%base)*self%absorption/f%air%latent_heat)
   end subroutine bound
+
+  !> Moves a given heating by whole cells, which blurs nothing, to where the mean wind will have
+  !> taken its air by the middle of the next step. So it stays with its cloud in any frame.
+  subroutine after_step(self, d, f, now)
+    class(radiation), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(inout) :: f
+    type(clock), intent(in) :: now
+    real(dp), dimension(d%grid%nz, 2) :: travel, lag   ! in cells along x and y
+    integer, dimension(d%grid%nz, 2) :: cells, move
+    integer :: k
+
+    if (.not. self%is_given) return
+    travel(:, 1) = now%dt*f%mean(:, iu)*d%grid%rdx
+    travel(:, 2) = now%dt*f%mean(:, iv)*d%grid%rdy
+    lag = reshape(self%kept%get("radiation_lag"), shape(lag)) + travel
+    cells = nint(lag + travel/2)
+    call self%kept%put("radiation_lag", [lag - cells])
+    associate (wide => self%wrapped%shape, plane => d%spare(:, 1))
+      do while (any(cells /= 0))
+        move = max(-1, min(cells, 1))
+        cells = cells - move
+        do k = wide%k0, wide%k1
+          if (all(move(k, :) == 0)) cycle
+          call copy_out(d%points, self%heating%v(:, k), plane)
+          call copy_in(wide, plane, self%wrapped%v(:, k))
+        end do
+        call fill_halos(d%ranks, [self%wrapped], d%grid%nz)
+        do k = wide%k0, wide%k1
+          if (all(move(k, :) == 0)) cycle
+          block
+            type(layout) :: upwind
+
+            upwind = wide
+            upwind%origin = wide%origin - move(k, 1) - move(k, 2)*wide%stride
+            call copy_out(upwind, self%wrapped%v(:, k), plane)
+          end block
+          call copy_in(d%points, plane, self%heating%v(:, k))
+        end do
+      end do
+    end associate
+  end subroutine after_step
 
   subroutine measure(self, d, f, with_budget, results)
     class(radiation), intent(inout) :: self
@@ -252,7 +320,7 @@ contains
     logical, intent(in) :: with_budget
     type(ledger), intent(inout) :: results
     real(dp) :: means(0:d%grid%nz), flux(d%grid%nz + 1)
-    integer :: k
+    integer :: i, k
 
     means = 0
     means(0) = self%at_ground
@@ -260,10 +328,21 @@ contains
       means(k) = d%level_share(self%heating, k)
     end do
     call d%ranks%add_up(size(means), means)
-    flux(1) = means(0)
-    do k = 1, d%grid%nz
-      flux(k + 1) = flux(k) - f%air%cp*d%grid%mass(k)*means(k)
-    end do
+    flux = means(0)
+    if (self%is_given) then
+      do i = 1, size(streams)
+        associate (values => self%kept%get(trim(streams(i))))
+          call results%put(trim(streams(i)), values(:size(flux)))
+          call results%put(trim(streams(i))//"_surface", values(:1))
+          call results%put(trim(streams(i))//"_toa", values(size(values):))
+          flux = flux + merge(1, -1, index(streams(i), "up") > 0)*values(:size(flux))
+        end associate
+      end do
+    else
+      do k = 1, d%grid%nz
+        flux(k + 1) = flux(k) - f%air%cp*d%grid%mass(k)*means(k)
+      end do
+    end if
     call results%put("radiative_heating", means(1:))
     call results%put("radiative_flux", flux)
   end subroutine measure

@@ -34,7 +34,8 @@ def test_package_reports_the_version_of_the_distribution():
 def test_every_imported_library_is_a_declared_dependency():
     imported = {name for folder in SOURCES.values() for name in imported_packages(folder)}
     libraries = imported - sys.stdlib_module_names - {"galiles", "galiles_post"}
-    declared = {re.match(r"[\w-]+", line)[0].lower() for line in PROJECT["dependencies"]}
+    required = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["radiation"]]
+    declared = {re.match(r"[\w-]+", line)[0].lower() for line in required}
     providers = importlib.metadata.packages_distributions()
     assert {providers[name][0].lower() for name in libraries} - declared == set()
 

@@ -6,13 +6,14 @@ import math
 import time
 from collections.abc import Callable, Hashable
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from galiles._case import Case
 from galiles._case.changes import changed_keys, check_steering, described, needs_carrying
-from galiles._case.geometry import field_names
+from galiles._case.geometry import Array, field_names
 from galiles._core import Core
 from galiles._core.access import fill
 from galiles._errors import BlowUp
@@ -22,7 +23,8 @@ from galiles._loop.progress import Display, Meter
 from galiles._loop.schedule import Schedule, Stop, same_time
 from galiles._loop.stops import STOP_SIGNALS, Stopped, requests
 from galiles._output import Recorder
-from galiles._ranks.mpi import MPI
+from galiles._radiation import Radiator, check_runnable
+from galiles._ranks.mpi import MPI, on_all
 from galiles._start.initial import Start
 from galiles._storage.archive import Archive
 from galiles._storage.checkpoint import restore
@@ -32,14 +34,15 @@ from galiles._storage.regrid import carry_over
 from galiles._storage.run_folder import FINISHED
 from galiles._version import __version__
 
-_FRAME, _CHECKPOINT = "frame", "checkpoint"
+_FRAME, _RADIATION, _CHECKPOINT = "frame", "radiation", "checkpoint"
 
 
 class Run:
     """A core with its recorder, folder and schedule. Every method is collective.
 
-    At a shared time the frame is chosen first, then output is written, then callbacks run in the
-    order of their registration, and last comes the checkpoint, which so holds what they changed.
+    At a shared time the frame is chosen first, then radiation is renewed and output is written,
+    then callbacks run in the order of their registration, and last comes the checkpoint, which so
+    holds what they changed.
     """
 
     def __init__(
@@ -53,12 +56,15 @@ class Run:
         self._pace = Pace(comm)
         self._schedule = Schedule()
         self._saved: Path | None = None  # the checkpoint of the present state, if there is one
-        self._new_wind = False
+        self._new_wind = self._new_air = False
 
         Recorder.check(origin.case)
+        on_all(comm, partial(check_runnable, origin.case))
         with ExitStack() as undo:
             self.core = undo.enter_context(closing(Core(origin.case, comm)))
             self._load(origin)
+            self._radiator = undo.enter_context(closing(Radiator(self.core)))
+            self._radiator.follow(origin.saved)
             archive.claim(origin, continuing, force)
             self._announce(origin)
             folder = archive.path.absolute() if archive.path else None
@@ -131,6 +137,7 @@ class Run:
     def field_was_set(self, name: str) -> None:
         self.state_changed()
         self._new_wind |= name in ("u", "v", "w")
+        self._new_air |= name in ("thl", "qt")
 
     def update(self, case: Case) -> None:
         """Go on with another case, which may differ in the steerable keys."""
@@ -139,9 +146,11 @@ class Run:
             return
         check_steering(old, case)
         Recorder.check(case)
+        on_all(self.core.comm, partial(check_runnable, case))
         self.core.update(case)
         self._saved = None
         self._follow_frame_keys(old)
+        self._radiator.follow(old)
         self.recorder.update(case)
         self.archive.log(f"t = {self.core.time:.10g} s: changed {described(old, case)}")
         if self.archive.path:
@@ -180,7 +189,16 @@ class Run:
         self.core.prepare()
         if self._new_wind:
             self._choose_frame()
+        if self._new_air:
+            self._radiator.renew()
         self.recorder.fire(list(Recorder.intervals(self.case)))
+
+    def profile(self, name: str) -> Array:
+        """Before the start, radiation must first catch up with what a script has set."""
+        if self._new_air and not self.begun:
+            self._radiator.renew()
+            self._new_air = False
+        return self.recorder.profile(name)
 
     def _intervals(self) -> dict[Hashable, float]:
         """The events that are on, in their order. Callbacks go by their number."""
@@ -188,6 +206,8 @@ class Run:
         intervals: dict[Hashable, float] = {}
         if case.frame.mode == "adaptive":
             intervals[_FRAME] = case.frame.interval
+        if case.radiation.model == "rrtmg":
+            intervals[_RADIATION] = case.radiation.interval
         intervals.update(Recorder.intervals(case).items())
         intervals.update(enumerate(self.callback_intervals))
         if case.output.checkpoint_interval:
@@ -258,6 +278,8 @@ class Run:
     def _fire(self, stop: Stop, call: Callable[[int], None]) -> None:
         if _FRAME in stop.events:
             self._choose_frame()
+        if _RADIATION in stop.events:
+            self._radiator.renew()
         if kinds := [kind for kind in Recorder.intervals(self.case) if kind in stop.events]:
             self.recorder.fire(kinds)
         for event in stop.events:
@@ -283,5 +305,5 @@ class Run:
                 self.archive.log(FINISHED)
 
     def close(self) -> None:
-        with closing(self.core):
+        with closing(self.core), closing(self._radiator):
             self.recorder.close()

@@ -1,0 +1,156 @@
+"""One calculation of radiation: from the core's fields to the heating that the core holds."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from galiles._case.changes import changed_keys
+from galiles._case.geometry import Array, faces, table
+from galiles._case.processes.radiation import FLUXES, missing_library
+from galiles._errors import BlowUp
+from galiles._radiation import sharing, upper_air
+from galiles._radiation.rrtmg import OTHER_GASES, R_DRY, Air, Surroundings
+from galiles._radiation.sun import sun_at
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+    from galiles._core import Core
+    from galiles._ranks.mpi import MPI
+
+_P00 = 1e5  # Pa, where potential temperature equals temperature
+
+
+def check_runnable(case: Case) -> None:
+    """Raise CaseError if the case's radiation cannot run here. Needs no MPI."""
+    if problem := missing_library(case):
+        raise problem.at(None)
+    if case.radiation.model == "rrtmg":
+        sun_at(case, 0.0)
+
+
+class Radiator:
+    """Does nothing unless the case has `rrtmg`. Its methods are collective.
+
+    All its state is in the core, and so in checkpoints.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        self._is_on = core.case.radiation.model == "rrtmg"
+        self._pile: MPI.Comm | None = None  # the ranks above and below this one
+        if self._is_on and core.ranks_z > 1:
+            along_x, along_y, along_z = core.place
+            self._pile = core.comm.Split(along_x + core.ranks_x * along_y, along_z)
+
+    def close(self) -> None:
+        from galiles._ranks.mpi import MPI
+
+        pile, self._pile = self._pile, None
+        if pile is not None and not MPI.Is_finalized():
+            pile.Free()
+
+    def follow(self, old: Case | None) -> None:
+        """Renew the heating if the core has none, or one from other settings than the present."""
+        if not self._is_on:
+            return
+        changed = changed_keys(old, self._core.case) if old else []
+        if self._core.small_state()["radiation_time"][0] < 0 or any(
+            key.startswith("radiation.") or key == "microphysics.droplets" for key in changed
+        ):
+            self.renew()
+
+    def renew(self) -> None:
+        """Calculate the heating of the present state."""
+        if not self._is_on:
+            return
+        core, case = self._core, self._core.case
+        pressure, columns = core.pressure(), case.grid.nx * case.grid.ny
+        exner = (pressure / _P00) ** (R_DRY / case.physics.heat_capacity)
+        air, places = self._air(exner)
+        edges = np.array([air.temperature[0], air.temperature[-1], air.vapour[-1]]).sum(axis=1)
+        around = _surroundings(case, core.time, exner, *core.comm.allreduce(edges) / columns)
+        if case.radiation.columns == "all":
+            net, sums = sharing.of_all(air, around, core.comm)
+        else:
+            classes = case.radiation.classes
+            net, sums = sharing.of_classes(air, around, core.comm, faces(case), places, classes)
+        del air
+        means = core.comm.allreduce(sums) / columns
+        if not np.isfinite(means).all():
+            raise BlowUp(
+                f"radiation is not finite at t = {core.time:g} s: the air is far from any that "
+                "RRTMG knows. Check thl, qt and the tables of &radiation."
+            )
+        heating = net[:-2] - net[1:-1]
+        heating /= (case.physics.heat_capacity * around.mass * exner)[:, None]
+        core.set("radiative_heating", self._as_block(heating))
+        fresh = {"radiation_time": np.array([core.time]), "radiation_lag": np.zeros(2 * len(exner))}
+        core.restore(core.small_state() | fresh | dict(zip(FLUXES, means, strict=True)))
+
+    def _air(self, exner: Array) -> tuple[Air, sharing.Integers]:
+        """This rank's whole columns, and their numbers in the domain."""
+        core, physics = self._core, self._core.case.physics
+        temperature, vapour, liquid = (self._whole(core.get(name)) for name in ("thl", "qt", "ql"))
+        temperature *= exner[:, None]
+        temperature += physics.latent_heat / physics.heat_capacity * liquid
+        vapour -= liquid
+        rows, columns = (np.arange(s.start, s.stop) for s in (core.block("thl")[1], core.columns))
+        places = (core.case.grid.nx * rows[:, None] + columns).ravel()
+        return Air(temperature, vapour, liquid), np.array_split(places, core.ranks_z)[core.place[2]]
+
+    def _whole(self, block: Array) -> Array:
+        """Where z is split, the ranks of a pile trade their levels for a share of the columns."""
+        block = block.reshape(len(block), -1)
+        if self._pile is None:
+            return block
+        return np.vstack(self._pile.alltoall(np.array_split(block, self._pile.size, axis=1)))
+
+    def _as_block(self, whole: Array) -> Array:
+        """The reverse of `_whole`, but with each level left flat."""
+        if self._pile is None:
+            return whole
+        levels = self._pile.allgather(self._core.block("thl")[0])
+        return np.hstack(self._pile.alltoall([whole[own] for own in levels]))
+
+
+def _surroundings(
+    case: Case, time: float, exner: Array, lowest: float, highest: float, top_vapour: float
+) -> Surroundings:
+    """From the mean temperatures of the lowest and highest level, and the latter's humidity."""
+    keys, power = case.radiation, case.physics.heat_capacity / R_DRY
+    on_faces = [(case.physics.surface_pressure / _P00) ** (1 / power)]
+    for centre in exner:  # in the core's hydrostatic balance, a centre is the mean of its faces
+        on_faces.append(2 * centre - on_faces[-1])
+    inside, top = _P00 * np.array(on_faces) ** power, _P00 * exner[-1] ** power
+    above = upper_air.upper_faces(inside[-1])
+    whole = np.append(inside, above[1:])
+    warmth = upper_air.temperature(case, top, highest)
+    vapour = upper_air.humidity(case, top, max(top_vapour, 0.0), warmth)
+    # The heating is held for an interval, so the sun and the ground are those of its middle.
+    middle = time + keys.interval / 2
+    ground = _ground(case, middle)
+    named = {"carbon_dioxide": keys.co2, "methane": keys.ch4, "nitrous_oxide": keys.n2o}
+    return Surroundings(
+        faces=whole,
+        ozone=upper_air.layer_means(upper_air.ozone(case), whole),
+        upper_temperature=upper_air.layer_means(warmth, above),
+        upper_vapour=upper_air.layer_means(vapour, above),
+        gases=OTHER_GASES | named,
+        droplets=case.microphysics.droplets,
+        surface_temperature=lowest if ground is None else ground,
+        emissivity=keys.emissivity,
+        albedo=keys.albedo,
+        sun=sun_at(case, middle),
+    )
+
+
+def _ground(case: Case, time: float) -> float | None:
+    """The temperature of the surface, if the case gives one."""
+    keys, surface = case.radiation, case.surface
+    if keys.surface_temperature is not None:
+        return float(table(keys.time, keys.surface_temperature, time))
+    if surface.scalars == "flux" or surface.temperature is None:
+        return None
+    return float(table(surface.time, surface.temperature, time) + surface.temperature_trend * time)

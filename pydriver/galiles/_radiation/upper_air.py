@@ -1,0 +1,122 @@
+"""The air above the lid, and the ozone: a case's own sounding, or a standard atmosphere."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from galiles._case.geometry import Array, table
+
+if TYPE_CHECKING:
+    from galiles._case import Case
+
+Profile = Callable[[Array], Array]
+"""A quantity as a function of pressure."""
+
+_LAYERS = 24
+_HIGHEST_FACE = 10.0  # Pa; one more layer holds the rest of the air
+_SAMPLES = 8  # in each layer, for its means
+_DRIEST = 3e-6  # kg/kg, as in the stratosphere
+# The U.S. Standard Atmosphere (1976) where its lapse rate changes: Pa and K.
+_STANDARD = np.array(
+    [
+        (3.956, 214.65),
+        (66.94, 270.65),
+        (110.9, 270.65),
+        (868.0, 228.65),
+        (5475.0, 216.65),
+        (22632.0, 216.65),
+        (101325.0, 288.15),
+    ]
+)
+
+
+def upper_faces(lid: float) -> Array:
+    """Pressures from the lid up. The first layers are thin, since they matter most."""
+    depth = np.log(max(lid / _HIGHEST_FACE, 2.0))
+    faces = lid * np.exp(-depth * np.linspace(0, 1, _LAYERS) ** 2.5)
+    return np.append(faces, faces[-1] / 1000)
+
+
+def layer_means(profile: Profile, faces: Array) -> Array:
+    """By mass."""
+    shares = (np.arange(_SAMPLES)[:, None] + 0.5) / _SAMPLES
+    return np.asarray(profile(faces[:-1] + shares * np.diff(faces)).mean(axis=0))
+
+
+def temperature(case: Case, pressure: float, value: float) -> Profile:
+    """Above the highest level, which has this pressure and mean temperature."""
+    return _continued(case, case.radiation.temperature, pressure, value, _joined_temperature)
+
+
+def humidity(case: Case, pressure: float, value: float, warmth: Profile) -> Profile:
+    """The same for specific humidity."""
+
+    def joined(base: float, at_base: float) -> Profile:
+        # The power law of Smith (1966), with a typical exponent.
+        return lambda p: np.maximum(
+            np.minimum(at_base * (p / base) ** 3, _saturation(p, warmth(p))), min(_DRIEST, at_base)
+        )
+
+    return _continued(case, case.radiation.humidity, pressure, value, joined)
+
+
+def ozone(case: Case) -> Profile:
+    """The mole fraction. A table that ends below the ozone layer is continued by the standard."""
+    keys = case.radiation
+    if keys.ozone is None:
+        return _standard_ozone
+    own, top = _tabled(case, keys.ozone)
+    return lambda p: np.where(p >= top, own(p), _standard_ozone(p))
+
+
+def _continued(
+    case: Case,
+    given: float | tuple[float, ...] | None,
+    pressure: float,
+    value: float,
+    joined: Callable[[float, float], Profile],
+) -> Profile:
+    """The case's table as far up as it goes, and then the standard that joins on to it."""
+    if given is None:
+        return joined(pressure, value)
+    own, top = _tabled(case, given)
+    if not top:
+        return own
+    above = joined(pressure, value) if top >= pressure else joined(top, float(own(np.array(top))))
+    return lambda p: np.where(p >= top, own(p), above(p))
+
+
+def _tabled(case: Case, values: float | tuple[float, ...]) -> tuple[Profile, float]:
+    """A table, linear in the logarithm of pressure, and the least pressure at which it holds."""
+    if not isinstance(values, tuple):
+        return lambda p: table(None, values, p), 0.0
+    levels = np.array(case.radiation.pressure)
+    order = levels.argsort()
+    logs, ordered = np.log(levels[order]), np.array(values)[order]
+    return lambda p: np.asarray(np.interp(np.log(p), logs, ordered)), float(levels.min())
+
+
+def _joined_temperature(base: float, at_base: float) -> Profile:
+    """The standard, plus a difference that fades out by a tenth of the pressure `base`."""
+    excess = at_base - _standard_temperature(np.array(base))
+    return lambda p: _standard_temperature(p) + excess * np.clip(1 + np.log10(p / base), 0, 1)
+
+
+def _standard_temperature(pressure: Array) -> Array:
+    """Under a constant lapse rate, temperature is a power of pressure."""
+    return np.asarray(np.exp(np.interp(np.log(pressure), *np.log(_STANDARD.T))))
+
+
+def _standard_ozone(pressure: Array) -> Array:
+    """The layer of Wing et al. (2018, eq. 1), and 30 ppb for the troposphere."""
+    hpa = pressure / 100
+    return np.asarray(3e-8 + 3.6478e-6 * hpa**0.83209 * np.exp(-hpa / 11.3515))
+
+
+def _saturation(pressure: Array, kelvin: Array) -> Array:
+    """Specific humidity over water (Alduchov and Eskridge 1996)."""
+    vapour = np.minimum(610.94 * np.exp(17.625 * (kelvin - 273.15) / (kelvin - 30.11)), pressure)
+    return np.asarray(0.622 * vapour / (pressure - 0.378 * vapour))

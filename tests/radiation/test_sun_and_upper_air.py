@@ -1,0 +1,104 @@
+"""What RRTMG is told of the sun and the upper air, and its keys. None of this needs climt."""
+
+import math
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from cloud_fields import cloudy_case
+from galiles import CaseError, Simulation
+from galiles._radiation import upper_air
+from galiles._radiation.sun import sun_at
+from support import run
+
+
+def sun(time=0.0, forcing=None, **keys):
+    cosine, irradiance = sun_at(cloudy_case({"radiation": keys, "forcing": forcing or {}}), time)
+    return math.degrees(math.acos(cosine)), irradiance
+
+
+def test_sun_stands_where_the_example_of_reda_and_andreas_has_it():
+    """Their zenith angle of 50.112° includes 0.016° of refraction. They give the distance too."""
+    place = dict(latitude=39.742476, longitude=-105.1786)
+    zenith, irradiance = sun(3630.0, start="2003-10-17T11:30-07:00", **place)
+    assert zenith == pytest.approx(50.128, abs=0.02)
+    assert irradiance == pytest.approx(1361 / 0.9965423**2, abs=0.3)
+
+
+@pytest.mark.parametrize("forcing", [dict(latitude=-30.0), dict(coriolis=-7.2921e-5)])
+def test_latitude_is_that_of_the_coriolis_force(forcing):
+    assert sun(latitude=None, forcing=forcing) == pytest.approx(sun(latitude=-30.0))
+
+
+def test_track_crosses_the_date_line_the_short_way():
+    track = {"radiation": dict(time=[0, 100], longitude=[179, -179], latitude=[10, 20])}
+    midway = {"radiation": dict(longitude=180, latitude=15)}
+    assert sun_at(cloudy_case(track), 50.0) == pytest.approx(sun_at(cloudy_case(midway), 50.0))
+
+
+def test_fixed_sun_has_neither_date_nor_distance():
+    assert sun(4e4, zenith=60.0, solar_constant=1000.0) == pytest.approx((60, 1000))
+
+
+@pytest.mark.parametrize(("lid", "kelvin", "vapour"), [(85e3, 293.0, 5e-3), (6e4, 245.0, 3e-4)])
+def test_standard_atmosphere_joins_the_lid_and_forgets_it_higher_up(lid, kelvin, vapour):
+    warmth = upper_air.temperature(cloudy_case(), lid, kelvin)
+    humidity = upper_air.humidity(cloudy_case(), lid, vapour, warmth)
+    p = np.array([lid, 0.99 * lid, 5475.0, 100.0])
+    assert_allclose(warmth(p), [kelvin, kelvin - 0.55, 216.65, 270.65], atol=0.15)
+    assert_allclose(humidity(p), [vapour, 0.97 * vapour, 3e-6, 3e-6], rtol=1e-3)
+
+
+def test_standard_ozone_has_a_usual_column():
+    faces = upper_air.upper_faces(1e5)
+    moles = -np.diff(faces) / 9.81 / 0.02896
+    dobson = upper_air.layer_means(upper_air.ozone(cloudy_case()), faces) @ moles / 4.462e-4
+    assert 240 < dobson < 300
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_own_sounding_holds_as_far_as_it_goes_and_is_continued_without_a_jump(order):
+    tables = dict(
+        pressure=[1e5, 7e4, 4e4], temperature=[300, 285, 255], humidity=[0.01, 4e-3, 5e-4]
+    )
+    case = cloudy_case({"radiation": {name: values[::order] for name, values in tables.items()}})
+    warmth = upper_air.temperature(case, 85e3, 270.0)
+    p = np.array([7e4, 4e4, 39999.0, 2000.0])
+    assert_allclose(warmth(p), [285, 255, 255, 223.1], atol=0.1)
+    assert_allclose(upper_air.humidity(case, 85e3, 0.0, warmth)(p), [4e-3, 5e-4, 5e-4, 3e-6], 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (dict(start=None), "radiation.start: the sun needs a date"),
+        (dict(start="2001-13-01T00:00"), "radiation.start: .* is no date"),
+        (dict(pressure=[1000.0, 500.0, 10.0], ozone=1e-7), "not hPa"),
+        (dict(pressure=[1e5, 2e4, 5e4], ozone=1e-7), "out of order"),
+        (dict(pressure=[1e5, 2e4], ozone=[1e-7] * 3), "3 values, but radiation.pressure has 2"),
+        (dict(co2=400.0), "not in ppm"),
+    ],
+)
+def test_bad_keys_are_refused(keys, message):
+    with pytest.raises(CaseError, match=message):
+        cloudy_case({"radiation": keys})
+
+
+def test_sun_without_a_latitude_is_doubted():
+    assert any("equator" in line for line in cloudy_case({"radiation.latitude": None}).warnings())
+
+
+def test_without_climt_only_a_case_with_rrtmg_fails_and_it_names_the_command(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "climt", None)
+    with pytest.raises(CaseError, match=r"pip install '\.\[radiation\]'"):
+        Simulation(cloudy_case(), tmp_path / "run")
+    assert not (tmp_path / "run" / "series.nc").exists()
+    with Simulation(cloudy_case({"radiation.model": "dycoms"})) as sim:
+        sim.advance(steps=1)
+
+    cloudy_case().write(tmp_path / "case.nml")
+    script = "import sys; sys.modules['climt'] = None; from galiles._cli import main; main()"
+    checked = run([sys.executable, "-c", script, "check", tmp_path / "case.nml"])
+    assert "pip install '.[radiation]'" in checked.stderr and "Traceback" not in checked.stderr
