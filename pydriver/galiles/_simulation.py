@@ -353,7 +353,7 @@ class Simulation:
         if not isinstance(name, str):
             raise arguments.wrong_type("name", 'a string, such as "u"', name)
         with self._strips.paused():
-            return self._run.recorder.profile(name)
+            return self._run.profile(name)
 
     def _known(self, name: str) -> str:
         if not isinstance(name, str) or name not in self.field_names:
