@@ -39,16 +39,16 @@ def plain(text: str) -> str:
     return re.sub(r"\r{1,2}\n", "\n", text).translate(_PLAIN)
 
 
-def check_size(size: int, source: str) -> None:
+def check_size(size: int, source: str, wanted: str = "a namelist") -> None:
     """Refuse a namelist that is far too long to be one."""
     if size > MAX_FILE_BYTES:
         raise Problem(
-            f"it is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB for a namelist",
+            f"it is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB for {wanted}",
             "Check that this is the right file, or thin its tables",
         ).at(Place(source))
 
 
-def read_file(path: str | os.PathLike[str]) -> str:
+def read_file(path: str | os.PathLike[str], wanted: str = "a namelist") -> str:
     """The text of a file in any common encoding."""
     source = os.fspath(path)
     try:
@@ -57,18 +57,18 @@ def read_file(path: str | os.PathLike[str]) -> str:
     except OSError as error:
         problem = Problem(f"cannot be read ({error.strerror})", "Check the path and permissions")
         raise problem.at(Place(source)) from None
-    check_size(len(data), source)
+    check_size(len(data), source, wanted)
     kind = next((kind for start, kind in _NOT_TEXT.items() if data.startswith(start)), None)
     if kind:
         raise Problem(
-            f"this file is {kind}, not a namelist",
-            "Give a namelist saved as plain text",
+            f"this file is {kind}, not {wanted}",
+            f"Give {wanted} saved as plain text",
         ).at(Place(source))
     text = _decode(data).rstrip("\0")
     if "\0" in text:
         raise Problem(
             "a NUL character shows that this file is binary or damaged",
-            "Give a namelist saved as plain text",
+            f"Give {wanted} saved as plain text",
         ).at(Place(source, text.partition("\0")[0].count("\n") + 1))
     return text
 

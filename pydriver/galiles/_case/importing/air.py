@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import Array, roundedLike
 
-from galiles._case.importing.tables import Array
+from galiles._case.importing.tables import Array, rounded
 
 # The constants of the core.
 GRAVITY, R_DRY, R_VAPOUR, HEAT_CAPACITY, LATENT_HEAT = 9.81, 287.04, 461.5, 1005.0, 2.5e6
@@ -18,8 +19,8 @@ LEVELS = np.concatenate([np.arange(0.0, 5e3, 100.0), np.arange(5e3, 30001.0, 500
 """Heights between which a converted profile is as good as straight."""
 
 
-def exner(pressure: ArrayLike) -> Array:
-    return np.asarray((np.asarray(pressure) / 1e5) ** (R_DRY / HEAT_CAPACITY))
+def exner(pressure: ArrayLike, heat_capacity: float = HEAT_CAPACITY) -> Array:
+    return np.asarray((np.asarray(pressure) / 1e5) ** (R_DRY / heat_capacity))
 
 
 def specific(mixing_ratio: Array) -> Array:
@@ -45,6 +46,16 @@ def condensed(thl: Array, qt: Array, pressure: Array) -> tuple[Array, Array]:
         temperature = np.maximum(temperature - miss / (1 + slope), dry)
     liquid = (temperature - dry) * HEAT_CAPACITY / LATENT_HEAT
     return temperature, temperature * (1 + (qt - liquid) / _RATIO - qt)
+
+
+def sea_roughness(speed: float) -> tuple[float, float]:
+    """z0 and z0h under a neutral wind at 10 m, by COARE 3.0 (Fairall et al. 2003)."""
+    z0, viscosity = 2e-4, 1.5e-5
+    for _ in range(10):
+        ustar = 0.4 * min(max(speed, 3.0), 40.0) / math.log(10.0 / z0)
+        z0 = 0.011 * ustar**2 / GRAVITY + 0.11 * viscosity / ustar
+    z0h = min(1.1e-4, 5.5e-5 * (z0 * ustar / viscosity) ** -0.6)
+    return float(rounded(z0, 2)), float(rounded(z0h, 2))
 
 
 class Column:

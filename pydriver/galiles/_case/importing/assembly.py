@@ -39,7 +39,6 @@ def read(kind: str, source: str, without: Iterable[str]) -> Draft:
             for name, table in tables.items():
                 if not all(np.isfinite(part).all() for part in table):
                     raise Problem(f"its numbers give no finite {name}", "Check them")
-        draft.refuse_what_lacks()
     except Problem as problem:
         raise problem.at(Place(source)) from None
     return draft
@@ -51,6 +50,11 @@ def assemble(draft: Draft, changes: Mapping[str, Any], build: Build[C]) -> C:
     draft = copy.deepcopy(draft)
     try:
         box = _box(draft, changes, build)
+        for time, word, what in draft.later:
+            if time < box.time.end_time:
+                draft.lacks(word, what)
+        draft.refuse_what_lacks()
+        _keep_what_suits(draft, box, build)
         _extend_sounding(draft, box)
         _fit_layers(draft, box)
         _write_initial(draft, box)
@@ -58,8 +62,8 @@ def assemble(draft: Draft, changes: Mapping[str, Any], build: Build[C]) -> C:
         _write_series(draft, "radiation", draft.radiation)
         _write_tracers(draft, box)
         forcing = _write_forcing(draft, box, changes)
-        if changes:
-            draft.chose(f"your own {', '.join(changes)}, in place of what is said here")
+        if others := [name for name in changes if name not in _of_the_box(changes)]:
+            draft.chose(f"as you set them, whatever is said above: {', '.join(others)}")
         assert draft.values.keys() <= KEYS.keys()
         header = draft.report.text()
         idle, _ = unused_keys(build(draft.values, changes, header, forcing))
@@ -71,28 +75,51 @@ def assemble(draft: Draft, changes: Mapping[str, Any], build: Build[C]) -> C:
         raise CaseError(f"{Place(draft.source)}: {error}") from None
 
 
+def _of_the_box(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {n: v for n, v in values.items() if n.startswith("grid.") or n == "time.end_time"}
+
+
 def _box(draft: Draft, changes: Mapping[str, Any], build: Build[C]) -> Settings:
     """A case of the grid and the length alone, as changed. Heights in `draft` follow its lid."""
-
-    def frame(values: Mapping[str, Any]) -> dict[str, Any]:
-        return {n: v for n, v in values.items() if n.startswith("grid.") or n == "time.end_time"}
-
-    old = geometry.faces(build(frame(draft.values), {}, "", None))
+    own, changed = _of_the_box(draft.values), _of_the_box(changes)
+    old = geometry.faces(build(own, {}, "", None))
     if "grid.z_faces" in draft.values and changes.get("grid.nz") is not None:
-        count = build(frame(draft.values), {"grid.nz": changes["grid.nz"], "grid.lz": 1}, "", None)
+        count = build(own, {"grid.nz": changes["grid.nz"], "grid.lz": 1}, "", None)
         places = np.linspace(0, old.size - 1, count.grid.nz + 1)
         faces = np.interp(places, np.arange(old.size), old)  # stretched like the source's
-        draft.set("grid", z_faces=rounded(faces, draft.digits).tolist())
-    box = build(frame(draft.values), frame(changes), "", None)
+        own["grid.z_faces"] = draft.values["grid.z_faces"] = rounded(faces, draft.digits).tolist()
+    box = build(own, changed, "", None)
     grid, lid = box.grid, geometry.faces(box)[-1]
     if draft.values.get("top.damping_above") and not np.isclose(lid, old[-1]):
         draft.values["top.damping_above"] *= lid / old[-1]
-    if frame(changes):
+    if changed:
         draft.chose(
             f"as you set it: {grid.nx} x {grid.ny} x {grid.nz} cells in {grid.lx:g} x {grid.ly:g} "
             f"x {lid:g} m, for {box.time.end_time:g} s"
         )
     return box
+
+
+def _keep_what_suits(draft: Draft, box: Settings, build: Build[C]) -> None:
+    """No source is refused for its scheme, or for the names of its tracers."""
+
+    def suits(values: Mapping[str, Any]) -> bool:
+        try:
+            build({name: box._values[name] for name in box._given}, values, "", None)
+        except CaseError:
+            return False
+        return True
+
+    if not suits({"numerics.scheme": (scheme := draft.values["numerics.scheme"])}):
+        draft.set("numerics", scheme="central2")
+        draft.chose(f"central2 after all, since the levels change too abruptly for {scheme}")
+    if names := [tracer.name for tracer in draft.tracers]:
+        draft.took(f"the passive tracers {', '.join(names)}")
+        if suits({"tracers.names": names}):
+            draft.set("tracers", names=names)
+        else:
+            draft.set("physics", tracers=len(names))
+            draft.chose("the names tracer1, tracer2, ... for them, since galiles cannot use theirs")
 
 
 def _extend_sounding(draft: Draft, box: Settings) -> None:
@@ -143,8 +170,7 @@ def _fit_layers(draft: Draft, box: Settings) -> None:
 
 def _heights(tables: Iterable[Table], box: Settings, digits: int) -> Array:
     z = union([0.0, *(table.z for table in tables)])
-    z = union([rounded(z[z >= 0], digits)])
-    return z[: np.searchsorted(z, max(_HIGHEST, geometry.faces(box)[-1])) + 1]
+    return union([rounded(np.clip(z, 0.0, max(_HIGHEST, geometry.faces(box)[-1])), digits)])
 
 
 def _times(tables: Iterable[Table], draft: Draft) -> Array:
@@ -178,7 +204,6 @@ def _write_series(draft: Draft, group: str, tables: Mapping[str, Table]) -> None
 def _write_tracers(draft: Draft, box: Settings) -> None:
     if not (tracers := draft.tracers):
         return
-    draft.set("tracers", names=[tracer.name for tracer in tracers])
     z = _heights((tracer.initial for tracer in tracers), box, draft.digits)
     time = _times((tracer.flux for tracer in tracers), draft)
     for name, axis, entries, rows in (

@@ -46,8 +46,7 @@ def read(path: Path, draft: Draft) -> None:
         _nudging(file, draft, column)
         read_surface(file, draft, column)
         if draft.values["physics.thermo"] == "dry":
-            del draft.initial["qt"]
-            draft.forcing = {n: t for n, t in draft.forcing.items() if not n.startswith("qt")}
+            draft.without_water()
         _clouds_and_grid(file, draft, column)
         _radiation(file, draft, column)
         _the_rest(file, draft)

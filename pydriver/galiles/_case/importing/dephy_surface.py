@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from galiles._case.importing import air
@@ -125,19 +123,9 @@ def _drag(file: DephyFile, draft: Draft, wind: str, sea: bool) -> None:
             draft.chose("the roughness length of heat for water too, in place of z0q")
     elif wind == "none" and sea:
         speed = np.hypot(*(draft.initial[name].start(10.0)[0] for name in "uv"))
-        z0, z0h = sea_roughness(float(speed))
+        z0, z0h = air.sea_roughness(float(speed))
         draft.set("surface", z0=z0, z0h=z0h)
         draft.chose(f"the roughness of a sea under the first wind: z0 = {z0:g} m, z0h = {z0h:g} m")
     elif wind == "none":
         draft.lacks("land", "the roughness of the ground (surface_forcing_wind = none)")
         draft.chose(f"a roughness length of {_LAND_Z0:g} m")
-
-
-def sea_roughness(speed: float) -> tuple[float, float]:
-    """z0 and z0h under a neutral wind at 10 m, by COARE 3.0 (Fairall et al. 2003)."""
-    z0, viscosity = _SEA_Z0, 1.5e-5
-    for _ in range(10):
-        ustar = 0.4 * min(max(speed, 3.0), 40.0) / math.log(10.0 / z0)
-        z0 = 0.011 * ustar**2 / air.GRAVITY + 0.11 * viscosity / ustar
-    z0h = min(1.1e-4, 5.5e-5 * (z0 * ustar / viscosity) ** -0.6)
-    return float(rounded(z0, 2)), float(rounded(z0h, 2))

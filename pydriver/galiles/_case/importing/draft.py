@@ -16,12 +16,14 @@ from galiles._case.schema import KEYS
 
 WAIVERS = {
     "radiation": "radiation that responds to the air",
+    "sunlight": "sunlight, where only a formula for long waves can be kept",
     "rain": "rain, and the settling of droplets",
     "ice": "ice, snow and graupel",
     "land": "a model of the soil and the plants, or ground that is only partly wet",
     "surface": "a patchy surface, or conditions at the ground that galiles cannot combine",
-    "top": "a flux or a fixed value at the lid, or damping towards a given state",
+    "top": "a flux, a fixed value or a motion at the lid",
     "forcing": "large-scale forcing of a kind that galiles lacks",
+    "thermodynamics": "air that is neither dry nor able to condense",
     "chemistry": "reactions, decay and deposition",
     "aerosol": "aerosol and smoke that act on radiation",
     "sources": "emissions inside the domain",
@@ -29,7 +31,7 @@ WAIVERS = {
     "terrain": "slopes, hills and buildings",
     "inflow": "open sides",
     "particles": "Lagrangian or settling particles",
-    "start": "a start from saved fields, or with vortices",
+    "start": "a start from saved fields, with vortices, or with rain",
     "user": "the user's own Fortran",
     "unknown": "keys that this importer does not know",
 }
@@ -86,6 +88,7 @@ class Draft:
     tracers: list[Tracer] = field(default_factory=list)
     report: Report = field(default_factory=Report)
     lacking: dict[str, list[str]] = field(default_factory=dict)
+    later: list[tuple[float, str, str]] = field(default_factory=list)  # lacking from a time on
 
     def set(self, group: str, **values: Any) -> None:
         self.values |= {f"{group}.{name}": value for name, value in values.items()}
@@ -119,6 +122,11 @@ class Draft:
                 f"it asks for what galiles lacks. {printable('; '.join(items))}",
                 f"To run a different case that leaves this out, add --without {words}",
             )
+
+    def without_water(self) -> None:
+        for tables in (self.initial, self.surface, self.forcing):
+            for name in [name for name in tables if name.startswith(("qt", "latent"))]:
+                del tables[name]
 
     def rain(self, why: str, droplets: float | None, settling: bool = False) -> None:
         if droplets is not None:
