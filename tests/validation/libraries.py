@@ -1,4 +1,4 @@
-"""Try every case in a copy of DEPHY's, DALES's or MicroHH's library, for a few steps on a tiny grid.
+"""Try every case in a copy of the library of DEPHY, DALES or MicroHH, for a few steps.
 
     python tests/validation/libraries.py FOLDER [--no-run]
 
@@ -64,7 +64,7 @@ def attempt(source: Path, run: bool = True) -> Outcome:
 
 def _step(case: Case) -> None:
     with warnings.catch_warnings(action="ignore"), Simulation(case) as simulation:
-        simulation.advance(STEPS)
+        simulation.advance(steps=STEPS)
         if not np.isfinite(simulation.field("w")).all():
             raise FloatingPointError("w is not finite")
 

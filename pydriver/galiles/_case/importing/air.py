@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import Array, roundedLike
+from numpy.typing import ArrayLike
 
 from galiles._case.importing.tables import Array, rounded
 

@@ -24,6 +24,7 @@ C = TypeVar("C", bound=Settings)
 Build = Callable[[Mapping[str, Any], Mapping[str, Any], str, ForcingFile | None], C]
 """Makes a case of values, changes to them, a header and the tables of a forcing file."""
 
+_ROUND_OFF = 1e-9  # kg/kg, by which a script's humidity may fall below zero
 _HIGHEST = 30e3  # m; tables are kept up to here, for a lid that is raised later
 _LEAST_GRADIENT = 3e-3  # K/m, of thl above a sounding that does not end in stable air
 _WATER_SCALE = 2e3  # m, over which water falls off above a sounding
@@ -39,6 +40,8 @@ def read(kind: str, source: str, without: Iterable[str]) -> Draft:
             for name, table in tables.items():
                 if not all(np.isfinite(part).all() for part in table):
                     raise Problem(f"its numbers give no finite {name}", "Check them")
+                if name in ("qt", "qt_nudge") and table.values.min() > -_ROUND_OFF:
+                    tables[name] = table._replace(values=np.maximum(table.values, 0.0))
     except Problem as problem:
         raise problem.at(Place(source)) from None
     return draft

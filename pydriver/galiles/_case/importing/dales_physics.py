@@ -245,4 +245,6 @@ def _background(folder: Folder, draft: Draft, ozone: bool) -> None:
         return
     pressure = columns[0] * (100 if columns[0].max() < 2000 else 1)
     profiles = {"temperature": columns[1], "humidity": columns[2]}
-    draft.sky(pressure, **profiles | ({"ozone": columns[3] * models.OZONE_BY_VOLUME} if ozone else {}))
+    draft.sky(
+        pressure, **profiles | ({"ozone": columns[3] * models.OZONE_BY_VOLUME} if ozone else {})
+    )

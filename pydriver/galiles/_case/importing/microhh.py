@@ -113,7 +113,10 @@ def _start(ini: Ini, data: Input, draft: Draft) -> Scalars:
         return scalars
     if kind == "buoy":
         draft.set("physics", theta0=THETA0)
-        draft.chose(f"the buoyancy b as thl = {THETA0:g} K (1 + b/g), which gives the same flow")
+        draft.chose(
+            f"the buoyancy b as thl = {THETA0:g} K (1 + b/g). That gives the same flow for any b, "
+            "so keep physics.theta0 even if it is warned of"
+        )
         if ini.number("thermo.alpha", 0.0):
             draft.lacks("terrain", "a slope (alpha)")
         if ini.number("thermo.N2", 0.0):

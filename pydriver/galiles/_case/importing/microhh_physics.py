@@ -56,7 +56,8 @@ def surface(ini: Ini, data: Input, draft: Draft, scalars: Scalars) -> None:
         draft.lacks("surface", f"swboundary = {model[:20]}")
     _drag(ini, data, draft, model)
     changing = ini.words("boundary.timedeplist") if ini.switch("boundary.swtimedep") else []
-    fluxes, fixed = {}, {}
+    fluxes: dict[str, Table] = {}
+    fixed: dict[str, Table] = {}
     for name in (*scalars.ours, *scalars.tracers):
         kind = ini.option(ini.own("boundary.sbcbot", name), "flux")
         table = Table.constant(ini.number(ini.own("boundary.sbot", name), 0.0))
@@ -84,7 +85,9 @@ def _drag(ini: Ini, data: Input, draft: Draft, model: str) -> None:
     if ini.number("boundary.ubot", 0.0) or ini.number("boundary.vbot", 0.0):
         draft.lacks("surface", "ground that moves or has a given shear (ubot, vbot)")
     if kind not in ("noslip", "freeslip", "neumann", "ustar"):
-        raise ini.error("boundary.mbcbot", f"it is {quoted(kind)}", "Give noslip, freeslip or ustar")
+        raise ini.error(
+            "boundary.mbcbot", f"it is {quoted(kind)}", "Give noslip, freeslip or ustar"
+        )
     if model == "default" or kind in ("freeslip", "neumann"):
         viscous = draft.values.get("physics.viscosity") or draft.values["sgs.model"] != "none"
         draft.set("surface", momentum="no_slip" if kind == "noslip" and viscous else "free_slip")
@@ -233,7 +236,10 @@ def _full_radiation(ini: Ini, data: Input, draft: Draft) -> None:
         draft.left(f"{', '.join(unused)}, in radiation")
     if ini.words("radiation.timedeplist_gas"):
         draft.left("the change of the gases in time (timedeplist_gas)")
-    if ini.number("radiation.sfc_alb_dif", -1.0) not in (-1.0, draft.values.get("radiation.albedo")):
+    if ini.number("radiation.sfc_alb_dif", -1.0) not in (
+        -1.0,
+        draft.values.get("radiation.albedo"),
+    ):
         draft.left("sfc_alb_dif: diffuse light meets the albedo of direct light")
     for gas in (gas for gas in ("co2", "ch4", "n2o") if f"radiation/{gas}" in data):
         draft.set("radiation", **{gas: float(rounded(data.values(f"radiation/{gas}").mean(), 6))})
@@ -242,7 +248,11 @@ def _full_radiation(ini: Ini, data: Input, draft: Draft) -> None:
         return
     pressure = data.values("radiation/p_lay").ravel()
     names = {"temperature": "t_lay", "humidity": "h2o", "ozone": "o3"}
-    sky = {k: data.values(f"radiation/{n}").ravel() for k, n in names.items() if f"radiation/{n}" in data}
+    sky = {
+        k: data.values(f"radiation/{n}").ravel()
+        for k, n in names.items()
+        if f"radiation/{n}" in data
+    }
     if any(values.size not in (1, pressure.size) for values in sky.values()):
         raise Problem("the profiles of its group radiation do not fit p_lay", "Write it again")
     sky = {name: np.broadcast_to(values, pressure.shape) for name, values in sky.items()}
