@@ -7,7 +7,7 @@ module galiles_walls
   use galiles_filters, only: transfer_function
   use galiles_flow, only: flow
   use galiles_geostrophic, only: geostrophic_wind, read_geostrophic
-  use galiles_halos, only: fill_halos
+  use galiles_halos, only: exchange_sides, wrap_level
   use galiles_surface, only: surface
   use galiles_tendencies, only: rate_limits, tendencies
   use galiles_variables, only: first_scalar, iu, iv
@@ -89,6 +89,7 @@ contains
           do i = iu, iv
             call look(i, keys%level, keys%sampling, f%frame(i), w%wind(i))
           end do
+          if (keys%sampling /= "plane") call exchange_sides(d%ranks, w%wind(iu), w%wind(iv), 0, 1)
         end if
         if (self%laws%samples_air) then
           call look(f%thl, keys%level, keys%sampling, 0.0_dp, w%flux(f%thl))
@@ -106,7 +107,7 @@ contains
 
   contains
 
-    !> Level k of a variable plus `shift`, as the wall sees it, with its halos.
+    !> Level k of a variable plus `shift`, as the wall sees it, wrapped.
     subroutine look(variable, k, how, shift, plane)
       integer, intent(in) :: variable, k
       character(*), intent(in) :: how
@@ -130,7 +131,7 @@ contains
         points(:n) = points(:n) + real(shift, wp)
         call copy_in(plane%shape, points, plane%v)
       end associate
-      call fill_halos(d%ranks, [plane], 1)
+      call wrap_level(d%ranks, plane%shape, plane%v)
     end subroutine look
 
     !> A wall that moves at `velocity` over the ground and takes the air with it. `inward` is the
@@ -144,6 +145,9 @@ contains
       t = d%points%whole(1)
       do j = iu, iv
         call look(j, w%k, "local", f%frame(j) - velocity(j), w%wind(j))
+      end do
+      call exchange_sides(d%ranks, w%wind(iu), w%wind(iv), 0, 1)
+      do j = iu, iv
         s = merge(d%sx, d%sy, j == iu)
         w%shear(j)%v(t%first:t%last, 1) = inward*d%grid%level(w%k)%rdz &
           *(w%wind(j)%v(t%first:t%last, 1) + w%wind(j)%v(t%first + s:t%last + s, 1))
@@ -187,7 +191,8 @@ contains
     if (.not. w%has_law) w%drag%v(:, 1) = 2*d%grid%level(w%k)%rdz &
       *(max(mixing%nu%v(:, w%k), 0.0_wp) &
       + real(mixing%molecular_face(merge(1, w%k + 1, direction < 0)), wp))
-    call fill_halos(d%ranks, [w%drag], 1)
+    call wrap_level(d%ranks, w%drag%shape, w%drag%v)
+    call exchange_sides(d%ranks, w%drag, w%drag, 1, 0)
     do i = iu, iv
       s = merge(d%sx, d%sy, i == iu)
       do p = t%first, t%last

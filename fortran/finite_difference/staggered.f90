@@ -10,7 +10,8 @@ module galiles_staggered
   use galiles_domain, only: domain
   use galiles_fields, only: copy_in, field, new_field, new_layout, row_sum, tile
   use galiles_flow, only: flow
-  use galiles_halos, only: exchange, exchange_levels, fill_halos, wrap_ends, wrap_level, wrap_tile
+  use galiles_halos, only: exchange_levels, exchange_sides, finish_exchange, start_exchange, &
+    wrap_ends, wrap_level, wrap_tile
   use galiles_scheme, only: crossing_rate, scheme, terms
   use galiles_second_order, only: new_second_order, second_order
   use galiles_strain, only: centred_strain, strain_squared
@@ -52,7 +53,7 @@ contains
     integer :: halo, strips, j, k
 
     halo = self%halo
-    d%points = new_layout(d%grid%nx, d%ranks%rows, halo, d%ranks%k0, d%ranks%k1, halo)
+    d%points = new_layout(d%ranks%columns, d%ranks%rows, halo, d%ranks%k0, d%ranks%k1, halo)
     d%prognostic = d%points
     self%finishes_tiles = .true.
     d%sx = 1
@@ -70,7 +71,7 @@ contains
     if (halo > 1) self%higher_order = new_advection(d, f)
     allocate (self%pressure(0:2*d%grid%spans - 1))
     do k = 0, ubound(self%pressure, 1)
-      self%pressure(k) = new_field(d%memory, new_layout(d%grid%nx, d%ranks%rows, halo, 1, 1, 0))
+      self%pressure(k) = new_field(d%memory, new_layout(d%ranks%columns, d%ranks%rows, halo, 1, 1, 0))
     end do
     call d%memory%take(self%work, d%points%plane, 3)
   end subroutine create
@@ -115,8 +116,11 @@ contains
     end do
     call d%timer%lap(in_closure)
     f%mean = f%mean/d%grid%nx/d%grid%ny
-    call d%ranks%add_up(size(f%mean), f%mean)
-    call exchange(d%ranks, eddies(:count), d%grid%nz, 1)
+    associate (width => merge(2, 1, any(f%variables%carried_apart)))
+      call start_exchange(d%ranks, eddies(:count), d%grid%nz, width)
+      call d%ranks%add_up(size(f%mean), f%mean)
+      call finish_exchange(d%ranks, eddies(:count), d%grid%nz, width)
+    end associate
     if (f%buoyant) call exchange_levels(d%ranks, [f%thv], d%grid%nz, d%grid%spans)
     call d%timer%lap(in_halos)
   end subroutine survey
@@ -149,26 +153,47 @@ contains
     type(field), intent(in) :: vector(3), modes
     integer :: low, high, k
 
+    if (.not. modes%shape%in_modes) then   ! planes without halos, for the levels that it has
+      do k = modes%shape%k0, modes%shape%k1
+        call find(k, modes%v(:, k))
+      end do
+      return
+    end if
     do low = d%ranks%k0, d%ranks%k1, d%transform%stack
       high = min(low + d%transform%stack - 1, d%ranks%k1)
       do k = low, high
-        call divergence_of_level(d%grid, d%points%whole(k), vector(iu)%v(:, k), &
-          vector(iv)%v(:, k), vector(iw)%v(:, k + 1 - d%grid%spans:k + d%grid%spans), &
-          self%work(:, 1))
+        call find(k, self%work(:, 1))
         call d%transform%forward_x(self%work(:, 1), k - low + 1, high - low + 1)
       end do
       call d%transform%forward_y(modes%v(:, low:high))
     end do
+
+  contains
+
+    subroutine find(level, plane)
+      integer, intent(in) :: level
+      real(wp), intent(out), contiguous :: plane(:)
+
+      call divergence_of_level(d%grid, d%points%whole(level), vector(iu)%v(:, level), &
+        vector(iv)%v(:, level), &
+        vector(iw)%v(:, level + 1 - d%grid%spans:level + d%grid%spans), plane)
+    end subroutine find
   end subroutine divergence
 
-  !> Each level of the pressure is used as soon as it is back on the grid.
+  !> Each level of the pressure is used as soon as it is back on the grid, unless it comes so.
   subroutine subtract_gradient(self, d, pressure, vector)
     class(staggered), intent(inout) :: self
     type(domain), intent(in) :: d
     type(field), intent(in) :: pressure, vector(3)
-    integer :: newest, slot, levels, j, k, m, last
+    integer :: newest, slot, levels, k
 
-    associate (p => self%pressure, spans => d%grid%spans, n => 2*d%grid%spans)
+    if (.not. pressure%shape%in_modes) then
+      do k = d%ranks%k0, d%ranks%k1
+        call correct(k)
+      end do
+      return
+    end if
+    associate (spans => d%grid%spans)
       do newest = d%ranks%k0 - spans, d%ranks%k1 + spans - 1
         slot = modulo(newest - d%ranks%k0 + spans, d%transform%stack) + 1
         if (slot == 1) then
@@ -176,23 +201,49 @@ contains
           call d%transform%inverse_y(pressure%v(:, newest:newest + levels - 1))
         end if
         call d%transform%inverse_x(slot, levels, self%work(:, 1))
-        call copy_in(d%points, self%work(:, 1), p(modulo(newest, n))%v)
-        call fill_halos(d%ranks, [p(modulo(newest, n))], 1)
-        k = newest - spans + 1
-        if (k < d%ranks%k0) cycle
-        do j = 1, d%points%rows, self%strip_rows
-          last = min(j + self%strip_rows - 1, d%points%rows)
-          do m = 1, spans
-            call subtract_gradient_span(d%grid, d%points%strip(j, last, k), m, p(modulo(k, n))%v, &
-              p(modulo(k - m, n))%v, p(modulo(k + m - 1, n))%v, vector(iu)%v(:, k), &
-              vector(iv)%v(:, k), vector(iw)%v(:, k))
-          end do
-        end do
-        do m = iu, iw
-          call wrap_level(d%ranks, d%points, vector(m)%v(:, k))
-        end do
+        associate (p => self%pressure(modulo(newest, 2*spans)))
+          call copy_in(d%points, self%work(:, 1), p%v)
+          call wrap_level(d%ranks, d%points, p%v)
+          if (newest >= d%ranks%k0 .and. newest <= d%ranks%k1) then
+            call exchange_sides(d%ranks, p, p, spans, spans - 1)
+          end if
+        end associate
+        if (newest - spans + 1 >= d%ranks%k0) call correct(newest - spans + 1)
       end do
     end associate
+
+  contains
+
+    function on_grid(level) result(p)
+      integer, intent(in) :: level
+      real(wp), pointer, contiguous :: p(:)
+
+      if (pressure%shape%in_modes) then
+        p => self%pressure(modulo(level, 2*d%grid%spans))%v(:, 1)
+      else
+        p => pressure%v(:, level)
+      end if
+    end function on_grid
+
+    subroutine correct(level)
+      integer, intent(in) :: level
+      real(wp), pointer, contiguous :: p(:), below(:), above(:)
+      integer :: j, m
+
+      p => on_grid(level)
+      do j = 1, d%points%rows, self%strip_rows
+        do m = 1, d%grid%spans
+          below => on_grid(level - m)
+          above => on_grid(level + m - 1)
+          call subtract_gradient_span(d%grid, &
+            d%points%strip(j, min(j + self%strip_rows - 1, d%points%rows), level), m, p, below, &
+            above, vector(iu)%v(:, level), vector(iv)%v(:, level), vector(iw)%v(:, level))
+        end do
+      end do
+      do m = iu, iw
+        call wrap_level(d%ranks, d%points, vector(m)%v(:, level))
+      end do
+    end subroutine correct
   end subroutine subtract_gradient
 
   subroutine centred(self, d, f, walls, k, velocity, strain)

@@ -3,7 +3,6 @@ module galiles_model
   use, intrinsic :: iso_c_binding, only: c_f_pointer, c_loc, c_null_ptr
   use galiles_clock, only: clock
   use galiles_closure, only: closure
-  use galiles_columns, only: column_solver, new_column_solver
   use galiles_constants, only: dp, i8
   use galiles_deardorff, only: deardorff
   use galiles_domain, only: domain
@@ -16,6 +15,7 @@ module galiles_model
   use galiles_heinz, only: new_heinz
   use galiles_lagrangian, only: new_lagrangian
   use galiles_ledger, only: ledger, name_length
+  use galiles_projection, only: new_pressure_solver, pressure_solver
   use galiles_reference, only: reference_of
   use galiles_scheme, only: scheme
   use galiles_settings, only: read_settings
@@ -35,7 +35,7 @@ module galiles_model
     type(flow) :: f
     type(clock) :: now
     type(equations) :: eq
-    type(column_solver) :: solver
+    type(pressure_solver) :: solver
     type(ledger) :: results   !< what the driver last asked for
     real(dp), allocatable :: pressure(:)   !< as last reported
   end type model
@@ -161,7 +161,7 @@ contains
     integer, intent(in) :: communicator
     logical :: own_kh
 
-    associate (d => m%d, f => m%f, eq => m%eq, numerics => m%eq%numerics, g => m%d%grid)
+    associate (d => m%d, f => m%f, eq => m%eq, numerics => m%eq%numerics)
       call d%create(communicator)
       call numerics%create(d, f)
       call d%memory%take(d%spare, aligned(max(d%points%plane, 2*d%transform%modes)), 5)
@@ -172,7 +172,7 @@ contains
       end if
       numerics%mixing = new_eddies(d, own_kh)
       call numerics%mixing%configure(d)
-      m%solver = new_column_solver(g, d%ranks, d%memory, numerics%k2)
+      m%solver = new_pressure_solver(d, numerics)
       call f%allocate_fields(d)
       eq%rates = new_tendencies(d, f)
       call eq%walls%create(d, f)
@@ -190,6 +190,7 @@ contains
     if (associated(m%eq%numerics%model)) deallocate (m%eq%numerics%model)
     if (.not. associated(m%d%ranks)) return
     call m%eq%numerics%release()
+    call m%solver%modal%release()
     call m%d%release(with_mpi)
   end subroutine release
 end module galiles_model

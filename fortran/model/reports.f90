@@ -1,5 +1,6 @@
 !> The named vectors that the driver can ask for.
 module galiles_reports
+  use galiles_band, only: scaled_band
   use galiles_clouds, only: liquid_water_path
   use galiles_constants, only: dp
   use galiles_fields, only: field
@@ -25,10 +26,13 @@ contains
     type(ledger) :: results
     type(stopwatch) :: before
 
-    ! The first two need neither MPI nor an allocated model.
+    ! The first three need neither MPI nor an allocated model.
     select case (topic)
     case ("needs")
       call needs(m, results)
+    case ("vertical_band")
+      call results%put("band", [scaled_band(m%d%grid)])
+      call results%put("mass", m%d%grid%mass(1:m%d%grid%nz))
     case ("first_step")
       call results%put("first_step", [step_of_profiles(m%d, m%f, m%eq)])
     case default
@@ -54,7 +58,8 @@ contains
       case ("stored")
         call list_stored(m, names, arrays)
         do i = 1, size(names)
-          call results%put(names(i), [merge(1.0_dp, 0.0_dp, arrays(i)%shape%in_modes)])
+          call results%put(names(i), merge(1.0_dp, 0.0_dp, &
+            [arrays(i)%shape%in_modes, arrays(i)%shape%k0 == arrays(i)%shape%k1]))
         end do
       case ("tendencies")
         call eq%survey(d, f, time, limiting=.true.)
@@ -77,7 +82,8 @@ contains
           call results%put(part_names(i), d%timer%seconds(i:i))
         end do
       case default
-        call results%put("traffic", real([d%ranks%bytes, d%ranks%messages], dp))
+        call results%put("traffic", real([d%ranks%bytes + d%strips%bytes, &
+          d%ranks%messages + d%strips%messages], dp))
       end select
     end associate
   end subroutine report_on_run

@@ -1,29 +1,22 @@
 !> Halos: periodic in x and y, neighbours' levels or mirror images in z.
 !>
-!> Each direction carries the halos before it, so corners are filled too. x comes first. If y is
-!> split it comes last: its neighbours share a node, while those in z are across the network.
+!> A rank first wraps its levels onto themselves, which is all that an axis needs if it is not
+!> split. An exchange then goes along x, z and y, with one message for each neighbour.
 module galiles_halos
-  use mpi_f08, only: MPI_Datatype, MPI_Irecv, MPI_Isend, MPI_Request, MPI_Sendrecv, &
-    MPI_Status, MPI_Type_commit, MPI_Type_free, MPI_Type_vector, &
-    MPI_Waitall
-  use galiles_constants, only: i8, wp
+  use galiles_constants, only: wp
   use galiles_fields, only: field, layout, tile
   use galiles_grid, only: mirror_centre, mirror_face
-  use galiles_mpi_errors, only: require_success
-  use galiles_pencils, only: pencils
+  use galiles_neighbours, only: edges, receive_edges, send_edges, x_axis, y_axis, z_axis
+  use galiles_pencils, only: pencils, transit
   implicit none
   private
-  public :: wrap_level, wrap_tile, wrap_ends, exchange_rows, exchange_levels, exchange, fill_halos
-
-  !> Level exchanges under way.
-  type :: transit
-    integer :: count = 0
-    type(MPI_Request) :: requests(64)
-  end type transit
+  public :: wrap_level, wrap_tile, wrap_ends, exchange_sides, exchange_levels
+  public :: exchange, start_exchange, finish_exchange, fill_halos
 
 contains
 
-  !> The x halos of a tile's rows, and the gap between one row's halo and the next one's.
+  !> The x halos of a tile's rows, and the gap between one row's halo and the next one's. Where x is
+  !> split these are stand-ins until the exchange, which keep the kernels' numbers harmless.
   pure subroutine wrap_tile(s, t, level)
     type(layout), intent(in) :: s
     type(tile), intent(in) :: t
@@ -67,109 +60,61 @@ contains
     end do
   end subroutine wrap_ends
 
-  !> `width` rows of the y halos, where y is split: on the own levels and `depth` beyond them.
-  subroutine exchange_rows(ranks, f, width, depth)
-    type(pencils), intent(inout) :: ranks
-    type(field), intent(in) :: f
-    integer, intent(in) :: width, depth
-    type(MPI_Datatype) :: rows
-    type(MPI_Status) :: receipt
-    integer :: south, north, start, status
+  subroutine swap(ranks, fields, which)
+    type(pencils), intent(inout), target :: ranks
+    type(field), intent(in) :: fields(:)
+    type(edges), intent(in) :: which
+    type(transit), pointer :: mail
 
-    associate (s => f%shape, h => width, low => f%shape%k0 - depth, high => f%shape%k1 + depth)
-      if (ranks%ranks_y == 1 .or. s%halo == 0) return
-      south = modulo(ranks%iy - 1, ranks%ranks_y)
-      north = modulo(ranks%iy + 1, ranks%ranks_y)
-      start = s%origin - s%halo
-      call MPI_Type_vector(high - low + 1, h*s%stride, s%plane, ranks%number, rows, status)
-      call require_success(status, "MPI_Type_vector")
-      call MPI_Type_commit(rows, status)
-      call require_success(status, "MPI_Type_commit")
-      call MPI_Sendrecv(f%v(start, low), 1, rows, south, 0, &
-        f%v(start + s%rows*s%stride, low), 1, rows, north, 0, ranks%along_y, receipt, &
-        status)
-      call require_success(status, "MPI_Sendrecv")
-      call MPI_Sendrecv(f%v(start + (s%rows - h)*s%stride, low), 1, rows, north, 1, &
-        f%v(start - h*s%stride, low), 1, rows, south, 1, ranks%along_y, receipt, status)
-      call require_success(status, "MPI_Sendrecv")
-      call MPI_Type_free(rows, status)
-      call require_success(status, "MPI_Type_free")
-      call ranks%tally(2_i8*h*s%stride*(high - low + 1), 2)
-    end associate
-  end subroutine exchange_rows
+    mail => ranks%now
+    call send_edges(ranks, fields, which, mail)
+    call receive_edges(ranks, fields, which, mail)
+  end subroutine swap
+
+  !> For a stencil without corners on wrapped levels: so many points before and after the block,
+  !> of one field in x and of one in y.
+  subroutine exchange_sides(ranks, in_x, in_y, before, after)
+    type(pencils), intent(inout), target :: ranks
+    type(field), intent(in) :: in_x, in_y
+    integer, intent(in) :: before, after
+
+    call swap(ranks, [in_x], edges(x_axis, [before, after], corners=0))
+    call swap(ranks, [in_y], edges(y_axis, [before, after], corners=0))
+  end subroutine exchange_sides
 
   !> The halo levels, or `depth` of them: the neighbours' levels, and mirror images at the walls.
   !> Where y is split, their y halos are left stale.
   subroutine exchange_levels(ranks, fields, nz, depth)
-    type(pencils), intent(inout) :: ranks
+    type(pencils), intent(inout), target :: ranks
     type(field), intent(in) :: fields(:)
     integer, intent(in) :: nz
     integer, intent(in), optional :: depth
-    type(transit) :: pending
 
-    call start_levels(ranks, fields, pending, depth)
-    call wait_for(pending)
+    call swap_levels(ranks, fields, nz, depth)
     call mirror(fields, nz, depth)
   end subroutine exchange_levels
 
-  subroutine start_levels(ranks, fields, pending, depth)
-    type(pencils), intent(inout) :: ranks
+  subroutine swap_levels(ranks, fields, nz, depth)
+    type(pencils), intent(inout), target :: ranks
     type(field), intent(in) :: fields(:)
-    type(transit), intent(inout) :: pending
+    integer, intent(in) :: nz
     integer, intent(in), optional :: depth
-    integer :: i, h
+    type(edges) :: which
+    integer :: i, k
 
+    if (ranks%ranks_z == 1) return
+    which = edges(z_axis)
+    if (present(depth)) which%widths = depth
+    call swap(ranks, fields, which)
     do i = 1, size(fields)
-      if (pending%count + 4 > size(pending%requests)) call wait_for(pending)
-      associate (s => fields(i)%shape)
-        h = s%depth
-        if (present(depth)) h = depth
-        if (ranks%iz > 0) call swap(fields(i), s%k0, s%k0 - h, ranks%iz - 1)
-        if (ranks%iz < ranks%ranks_z - 1) call swap(fields(i), s%k1 - h + 1, s%k1 + 1, ranks%iz + 1)
+      associate (s => fields(i)%shape, h => min(which%widths(1), fields(i)%shape%depth))
+        do k = max(s%k0 - h, 1), min(s%k1 + h, nz)
+          if (k >= s%k0 .and. k <= s%k1) cycle
+          call wrap_ends(ranks, s, fields(i)%v(:, k))
+        end do
       end associate
     end do
-
-  contains
-
-    subroutine swap(f, from, into, neighbour)
-      type(field), intent(in) :: f
-      integer, intent(in) :: from, into, neighbour
-      type(MPI_Datatype) :: levels
-      integer :: start, length, status
-
-      start = 1
-      length = f%shape%plane
-      if (ranks%ranks_y > 1) then
-        start = f%shape%origin - f%shape%halo
-        length = f%shape%rows*f%shape%stride
-      end if
-      call MPI_Type_vector(h, length, f%shape%plane, ranks%number, levels, status)
-      call require_success(status, "MPI_Type_vector")
-      call MPI_Type_commit(levels, status)
-      call require_success(status, "MPI_Type_commit")
-      pending%count = pending%count + 2
-      call MPI_Irecv(f%v(start, into), 1, levels, neighbour, 2, ranks%along_z, &
-        pending%requests(pending%count - 1), status)
-      call require_success(status, "MPI_Irecv")
-      call MPI_Isend(f%v(start, from), 1, levels, neighbour, 2, ranks%along_z, &
-        pending%requests(pending%count), status)
-      call require_success(status, "MPI_Isend")
-      ! MPI keeps the type until the messages are done.
-      call MPI_Type_free(levels, status)
-      call require_success(status, "MPI_Type_free")
-      call ranks%tally(int(length, i8)*h, 1)
-    end subroutine swap
-  end subroutine start_levels
-
-  subroutine wait_for(pending)
-    type(transit), intent(inout) :: pending
-    type(MPI_Status) :: receipts(size(pending%requests))
-    integer :: status
-
-    call MPI_Waitall(pending%count, pending%requests, receipts, status)
-    call require_success(status, "MPI_Waitall")
-    pending%count = 0
-  end subroutine wait_for
+  end subroutine swap_levels
 
   !> Even for centres, odd for faces.
   subroutine mirror(fields, nz, depth)
@@ -183,7 +128,8 @@ contains
       f = fields(i)
       associate (s => f%shape)
         h = s%depth
-        if (present(depth)) h = depth
+        if (present(depth)) h = min(h, depth)
+        if (h == 0) cycle
         do k = s%k0 - h, s%k1 + h
           if (k >= 1 .and. k <= nz) cycle
           image = merge(mirror_face(k, nz), mirror_centre(k, nz), f%on_faces)
@@ -205,27 +151,79 @@ contains
     into = factor*from
   end subroutine copy_signed
 
-  !> All halos that need messages, for fields whose levels are already wrapped.
+  !> All halos, or `width` points of them, for fields whose levels are already wrapped.
   subroutine exchange(ranks, fields, nz, width)
-    type(pencils), intent(inout) :: ranks
+    type(pencils), intent(inout), target :: ranks
     type(field), intent(in) :: fields(:)
     integer, intent(in) :: nz
     integer, intent(in), optional :: width
-    integer :: i
 
-    call exchange_levels(ranks, fields, nz, width)
-    do i = 1, size(fields)
-      if (present(width)) then
-        call exchange_rows(ranks, fields(i), width, width)
-      else
-        call exchange_rows(ranks, fields(i), fields(i)%shape%halo, fields(i)%shape%depth)
-      end if
-    end do
+    call exchange_x_and_z(ranks, fields, nz, width)
+    call swap(ranks, fields, rows(nz, width))
+    call mirror(fields, nz, width)
   end subroutine exchange
 
-  !> Every halo. Of a single level without depth, only the ranks along y take part.
+  !> `exchange`, but the y halos, which may cross the network, are left on their way until
+  !> `finish_exchange`. Meanwhile the fields must not change; other exchanges may come between.
+  subroutine start_exchange(ranks, fields, nz, width)
+    type(pencils), intent(inout), target :: ranks
+    type(field), intent(in) :: fields(:)
+    integer, intent(in) :: nz
+    integer, intent(in), optional :: width
+    type(transit), pointer :: mail
+
+    mail => ranks%later
+    call exchange_x_and_z(ranks, fields, nz, width)
+    call send_edges(ranks, fields, rows(nz, width), mail)
+    call mirror(fields, nz, width)
+  end subroutine start_exchange
+
+  !> With the arguments of `start_exchange`. It does nothing if nothing is on its way.
+  subroutine finish_exchange(ranks, fields, nz, width)
+    type(pencils), intent(inout), target :: ranks
+    type(field), intent(in) :: fields(:)
+    integer, intent(in) :: nz
+    integer, intent(in), optional :: width
+    type(transit), pointer :: mail
+
+    mail => ranks%later
+    if (mail%count == 0) return
+    call receive_edges(ranks, fields, rows(nz, width), mail)
+    call mirror(fields, nz, width)
+  end subroutine finish_exchange
+
+  pure type(edges) function rows(nz, width)
+    integer, intent(in) :: nz
+    integer, intent(in), optional :: width
+
+    rows = edges(y_axis, nz=nz)
+    if (present(width)) rows = edges(y_axis, width, width, nz)
+  end function rows
+
+  subroutine exchange_x_and_z(ranks, fields, nz, width)
+    type(pencils), intent(inout), target :: ranks
+    type(field), intent(in) :: fields(:)
+    integer, intent(in) :: nz
+    integer, intent(in), optional :: width
+    type(edges) :: which
+    integer :: i, k
+
+    if (ranks%ranks_x > 1) then
+      which = edges(x_axis)
+      if (present(width)) which%widths = width
+      call swap(ranks, fields, which)
+      do i = 1, size(fields)
+        do k = fields(i)%shape%k0, fields(i)%shape%k1
+          call wrap_ends(ranks, fields(i)%shape, fields(i)%v(:, k))
+        end do
+      end do
+    end if
+    call swap_levels(ranks, fields, nz, width)
+  end subroutine exchange_x_and_z
+
+  !> Every halo. For single levels without depth, only the ranks that share them take part.
   subroutine fill_halos(ranks, fields, nz)
-    type(pencils), intent(inout) :: ranks
+    type(pencils), intent(inout), target :: ranks
     type(field), intent(in) :: fields(:)
     integer, intent(in) :: nz
     integer :: i, k
@@ -234,11 +232,7 @@ contains
       do k = fields(i)%shape%k0, fields(i)%shape%k1
         call wrap_level(ranks, fields(i)%shape, fields(i)%v(:, k))
       end do
-      if (fields(i)%shape%depth > 0) then
-        call exchange(ranks, fields(i:i), nz)
-      else
-        call exchange_rows(ranks, fields(i), fields(i)%shape%halo, 0)
-      end if
     end do
+    call exchange(ranks, fields, nz)
   end subroutine fill_halos
 end module galiles_halos

@@ -5,7 +5,7 @@ module galiles_band
   use galiles_grid, only: grid, mirror_centre
   implicit none
   private
-  public :: factorise
+  public :: factorise, scaled_band
 
 contains
 
@@ -28,6 +28,19 @@ contains
       end do
     end do
   end function vertical_band
+
+  !> The band over the square roots of the masses of both levels: the operator per unit of mass,
+  !> in the form that is still symmetric.
+  pure function scaled_band(g) result(band)
+    type(grid), intent(in) :: g
+    real(dp) :: band(0:5, g%nz)
+    integer :: k
+
+    band = vertical_band(g)
+    do k = 1, g%nz
+      band(:, k) = band(:, k)/sqrt(g%mass(k)*g%mass(k:k + 5))
+    end do
+  end function scaled_band
 
   !> For the levels `low` to `high`: -m/D in factors(:, 0, k), and row k of U in the others.
   pure subroutine factorise(g, k2, width, low, high, factors)

@@ -45,7 +45,7 @@ contains
     self%nz = g%nz
     self%width = 2*g%spans - 1
     self%mass = g%mass(1:g%nz)
-    length = aligned(2*size(k2))
+    length = aligned(max(2*size(k2), 1))
     self%chunk = max(1024, aligned(length/max(8*(ranks%ranks_z - 1), 1)))
     ! Filling the pipeline takes as long as sending one more chunk for each rank.
     self%transposed = ranks%ranks_z > 1 .and. &
@@ -58,6 +58,7 @@ contains
       first = self%transpose%share/2*ranks%iz
     end if
     self%p = new_field(memory, new_layout(length, 1, 0, ranks%k0, ranks%k1, self%width))
+    self%p%shape%in_modes = .true.
     if (.not. self%transposed) self%solved = self%p
 
     associate (s => self%solved%shape, w => self%width)

@@ -5,6 +5,7 @@ module galiles_domain
   use galiles_arena, only: arena
   use galiles_constants, only: dp, wp
   use galiles_fields, only: copy_in, copy_out, field, layout, plane_dot, row_sum, tile
+  use galiles_gathered, only: new_gathered_transform
   use galiles_grid, only: grid
   use galiles_ledger, only: ledger
   use galiles_pencils, only: new_pencils, pencils
@@ -20,11 +21,12 @@ module galiles_domain
     type(settings) :: keys
     type(time_table) :: bends               !< the times at which some table changes its course
     type(grid) :: grid
-    type(plane_transform) :: transform
+    class(plane_transform), allocatable :: transform
     type(layout) :: points                  !< of whatever lives on grid points
     type(layout) :: prognostic              !< of the wind: grid points, or Fourier modes
     integer :: sx = 0, sy = 0               !< from u(p) and v(p) to the cell's opposite faces
     type(pencils), pointer :: ranks => null()
+    type(pencils), pointer :: strips => null()   !< the ranks as `transform` sees them if x is split
     type(arena), pointer :: memory => null()
     type(stopwatch), pointer :: timer => null()
     real(wp), pointer, contiguous :: spare(:, :) => null()   !< five levels of points or of modes
@@ -42,14 +44,22 @@ contains
     integer, intent(in) :: communicator
     integer :: stack
 
-    allocate (self%ranks, self%memory, self%timer)
+    allocate (self%ranks, self%strips, self%memory, self%timer)
     associate (ranks => self%ranks, g => self%grid)
-      ranks = new_pencils(communicator, self%given%whole("parallel.ranks_y"), &
-        self%given%whole("parallel.ranks_z"), g%ny, g%nz)
+      ranks = new_pencils(communicator, [self%given%whole("parallel.ranks_x"), &
+        self%given%whole("parallel.ranks_y"), self%given%whole("parallel.ranks_z")], &
+        [g%nx, g%ny, g%nz])
+      self%strips = ranks%in_strips(g%nx, g%ny)
       ! A transpose sends ranks_y - 1 messages, so as many levels together cost one message each.
-      stack = min(ranks%ranks_y, ranks%k1 - ranks%k0 + 1 + 2*g%spans)
+      stack = min(self%strips%ranks_y, ranks%k1 - ranks%k0 + 1 + 2*g%spans)
       if (self%keys%numerics%scheme == "spectral") stack = 1
-      self%transform = new_transform(self%ranks, self%memory, g%nx, g%ny, stack)
+      if (ranks%ranks_x == 1) then
+        allocate (self%transform, source=new_transform(self%ranks, self%memory, g%nx, g%ny, stack))
+      else
+        if (ranks%ranks_z == 1) stack = 1   ! the pressure then needs no transform of a level
+        allocate (self%transform, source=new_gathered_transform(self%ranks, self%strips, &
+          self%memory, g%nx, g%ny, stack))
+      end if
     end associate
   end subroutine create
 
@@ -61,7 +71,7 @@ contains
     call self%transform%release()
     call self%memory%release()
     if (with_mpi) call self%ranks%release()
-    deallocate (self%ranks, self%memory, self%timer)
+    deallocate (self%ranks, self%strips, self%memory, self%timer)
   end subroutine release
 
   !> Level k as my points without halos. The ranks that share the level call it together.
@@ -201,6 +211,6 @@ contains
     integer, intent(in) :: n
     real(dp), intent(inout) :: values(n)
 
-    call self%ranks%add_up(n, values, self%ranks%along_y)
+    call self%ranks%add_up(n, values, self%ranks%in_plane)
   end subroutine add_over_plane
 end module galiles_domain

@@ -70,7 +70,7 @@ contains
       call f%stratification(d, t, k, k, d%spare(t%first:, 1), d%spare(t%first:, 2), &
         d%spare(t%first:, 3))
       ! The transforms of w need all ranks along y, with cloud or without.
-      if (.not. (d%transform%split .or. &
+      if (.not. ((d%prognostic%in_modes .and. d%transform%split) .or. &
         largest_magnitude(t%last - t%first + 1, d%spare(t%first:, 2)) > 0)) cycle
       call d%on_points(f%state(iw), k, d%spare(:, 4))
       call d%on_points(f%state(iw), k + 1, d%spare(:, 5))

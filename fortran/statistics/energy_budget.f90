@@ -1,6 +1,5 @@
 !> The budget of resolved TKE, from the work that each process's own tendency does.
 module galiles_energy_budget
-  use galiles_columns, only: column_solver
   use galiles_constants, only: dp, gravity
   use galiles_domain, only: domain
   use galiles_equations, only: equations
@@ -8,7 +7,7 @@ module galiles_energy_budget
   use galiles_halos, only: wrap_level
   use galiles_ledger, only: ledger
   use galiles_moments, only: centred_sum, face_moments
-  use galiles_projection, only: project
+  use galiles_projection, only: pressure_solver, project
   use galiles_scheme, only: terms
   use galiles_tendencies, only: tendencies
   use galiles_variables, only: iu, iv, iw
@@ -41,7 +40,7 @@ contains
     type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
     type(equations), intent(inout) :: eq
-    type(column_solver), intent(inout) :: solver
+    type(pressure_solver), intent(inout) :: solver
     real(dp), intent(in) :: advection(:), mixing(:)
     type(face_moments), intent(in) :: faces
     type(ledger), intent(inout) :: results

@@ -4,7 +4,6 @@
 !> scheme's own flux, whatever the scheme, and the mean budgets close.
 module galiles_profiles
   use galiles_clouds, only: measure_clouds
-  use galiles_columns, only: column_solver
   use galiles_constants, only: dp, virtual
   use galiles_domain, only: domain
   use galiles_eddies, only: eddies
@@ -14,6 +13,7 @@ module galiles_profiles
   use galiles_flow, only: flow
   use galiles_ledger, only: ledger
   use galiles_moments, only: centred_sum, face_moments, means_of, measure_faces, subgrid_thv_flux
+  use galiles_projection, only: pressure_solver
   use galiles_scheme, only: scheme, terms
   use galiles_variables, only: first_scalar, iu, iv, iw
   use galiles_wall, only: wall
@@ -28,7 +28,7 @@ contains
     type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
     type(equations), intent(inout) :: eq
-    type(column_solver), intent(inout) :: solver
+    type(pressure_solver), intent(inout) :: solver
     real(dp), intent(in) :: time
     logical, intent(in) :: with_budget
     type(ledger), intent(inout) :: results

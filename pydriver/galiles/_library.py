@@ -43,7 +43,7 @@ def _api(precision: str) -> Any:
 class Model:
     """One model in the Fortran. `call` runs any routine of fortran/model/api.f90 on it."""
 
-    def __init__(self, case: Case, layout: tuple[int, int]) -> None:
+    def __init__(self, case: Case, layout: tuple[int, int, int]) -> None:
         self._api = _api(case.numerics.precision)
         self._handle = self._api.open_model()
         self.configure(case, layout)
@@ -69,9 +69,9 @@ class Model:
             results[name.decode().strip()] = self.call("result_values", index, size)
         return results
 
-    def configure(self, case: Case, layout: tuple[int, int]) -> None:
+    def configure(self, case: Case, layout: tuple[int, int, int]) -> None:
         """Give the core every key, variable and table by its name."""
-        values = case.to_dict() | {"parallel.ranks_y": layout[0], "parallel.ranks_z": layout[1]}
+        values = case.to_dict() | {f"parallel.ranks_{a}": n for a, n in zip("xyz", layout, strict=True)}
         variables, z = prognostic(case), faces(case)
         values |= {"faces": z, "variables": len(variables)}
         for number, variable in enumerate(variables, 1):
@@ -114,12 +114,12 @@ class Needs(NamedTuple):
 @lru_cache(maxsize=8)
 def needs(case: Case) -> Needs:
     """Needs no MPI and allocates no field."""
-    with closing(Model(case, (1, 1))) as model:
+    with closing(Model(case, (1, 1, 1))) as model:
         return Needs(**{name: int(value) for name, (value,) in model.report("needs").items()})
 
 
 def first_step(case: Case, profiles: Mapping[str, Array], frame: tuple[float, float]) -> float:
     """The step that these mean profiles allow. Needs no MPI and allocates no field."""
-    with closing(Model(case, (1, 1))) as model:
+    with closing(Model(case, (1, 1, 1))) as model:
         model.put({"frame": frame} | {f"{name}:mean": mean for name, mean in profiles.items()})
         return min(float(model.report("first_step")["first_step"][0]), case.time.end_time)

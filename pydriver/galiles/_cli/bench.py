@@ -14,7 +14,9 @@ import numpy as np
 
 from galiles._cli.planning import grid_text, load_case, table
 from galiles._core import Core
+from galiles._ranks.cluster import Layout, totals
 from galiles._ranks.collective import on_root
+from galiles._ranks.cost import Step
 from galiles._ranks.mpi import MPI
 from galiles._simulation import Simulation
 
@@ -51,6 +53,7 @@ def _measure(core: Core, steps: int) -> dict[str, Any]:
     parts = over_ranks(list(spent.values()), MPI.SUM) / (comm.size * steps)
     sent = over_ranks(core.traffic() - traffic, MPI.MAX) / steps
     seconds = over_ranks(seconds, MPI.MAX)
+    modelled = totals(Step(core.case, core.layout).traffic())
     median = float(np.median(seconds))
     return {
         "seconds_per_step": median,
@@ -60,8 +63,11 @@ def _measure(core: Core, steps: int) -> dict[str, Any]:
         "parts": dict(zip(spent, parts.tolist(), strict=True)),
         "bytes_per_step": float(sent[0]),
         "messages_per_step": float(sent[1]),
+        "ranks_x": core.ranks_x,
         "ranks_y": core.ranks_y,
         "ranks_z": core.ranks_z,
+        "modelled_bytes_per_step": modelled[0],
+        "modelled_messages_per_step": modelled[1],
         "steps": steps,
     }
 
@@ -76,11 +82,12 @@ def _peak_bytes() -> int:
 
 def _as_text(result: dict[str, Any], grid: str) -> str:
     mean = result["mean_seconds_per_step"]
+    layout = Layout(*(result[f"ranks_{axis}"] for axis in "xyz"))
     parts = sorted(result["parts"].items(), key=lambda part: -part[1])
     sent = f"{result['bytes_per_step'] / 1e6:.3g} MB in {result['messages_per_step']:.0f} messages"
     return table(
         [
-            ("grid", f"{grid} on {result['ranks_y']} x {result['ranks_z']} ranks"),
+            ("grid", f"{grid} on {layout} ranks"),
             ("step", f"{result['seconds_per_step']:.4g} s (median of {result['steps']})"),
             ("per point", f"{result['ns_per_point']:.4g} ns"),
             ("peak memory", f"{result['peak_mb_per_rank']:.0f} MB per rank"),

@@ -79,13 +79,14 @@ def write_new(case: Case, path: Path, force: bool) -> None:
 def check(args: Namespace) -> None:
     case = load_case(args)
     ranks = args.ranks or _ranks_needed(case)
-    ranks_y, ranks_z = choose(case, ranks)
+    layout = choose(case, ranks)
     grid, numerics, physics = case.grid, case.numerics, case.physics
     thickness = np.diff(faces(case))
     uniform = np.allclose(thickness, thickness[0], rtol=1e-9, atol=0)
     dz = f"{thickness.min():.4g}" + ("" if uniform else f" to {thickness.max():.4g}")
     scheme = numerics.scheme + (f" ({numerics.dealias})" if numerics.scheme == "spectral" else "")
-    block = f"{grid.nx} x {-(-grid.ny // ranks_y)} x {-(-grid.nz // ranks_z)}"
+    block = f"{-(-grid.nx // layout.x)} x {-(-grid.ny // layout.y)} x {-(-grid.nz // layout.z)}"
+    axes = "x, y and z" if layout.x > 1 else "y and z"
     disk = disk_bytes(case)
     shares = (f"{_size(size)} of {kind}" for kind, size in disk.items() if size)
     rows = [
@@ -96,7 +97,7 @@ def check(args: Namespace) -> None:
         ("numerics", f"{scheme}, {numerics.integrator}, {numerics.precision} precision"),
         ("physics", f"{physics.equations}, thermo {physics.thermo}, closure {case.sgs.model}"),
         ("fields", " ".join(field_names(case))),
-        ("pencils", f"{ranks_y} x {ranks_z} ranks in y and z, each with up to {block} points"),
+        ("pencils", f"{layout} ranks in {axes}, each with up to {block} points"),
         ("memory", _memory_text(case, ranks)),
         ("disk", f"about {_size(sum(disk.values()))}: {', '.join(shares)}"),
         *_step_rows(case),
@@ -118,7 +119,7 @@ def _warn_of_the_disk(sizes: dict[str, int]) -> None:
 
 def _ranks_needed(case: Case) -> int:
     """Those that &parallel asks for, doubled until no rank's block is too large to index."""
-    least = (case.parallel.ranks_y or 1) * (case.parallel.ranks_z or 1)
+    least = math.prod(getattr(case.parallel, f"ranks_{axis}") or 1 for axis in "xyz")
     for ranks in (least << doublings for doublings in range(25)):
         with suppress(CaseError):
             choose(case, ranks)

@@ -13,6 +13,7 @@ from galiles._case.geometry import field_names
 from galiles._core import blow_up
 from galiles._core.held import PREFIX, Held
 from galiles._core.stored import Stored
+from galiles._core.vertical import vertical_modes
 from galiles._library import Array, Model
 from galiles._ranks.layout import check_change, check_memory, choose, out_of_memory, share
 
@@ -29,27 +30,32 @@ class Core:
     """
 
     def __init__(self, case: Case, comm: MPI.Comm) -> None:
+        from galiles._ranks.collective import on_root
         from galiles._ranks.mpi import MPI, on_all
+        from galiles._ranks.nodes import find_nodes
 
         self.case, self.comm = case, comm
-        self.ranks_x, self.ranks_y, self.ranks_z = 1, *choose(case, comm.size)
-        node = MPI.Intracomm(comm).Split_type(MPI.COMM_TYPE_SHARED)
-        neighbours = node.size
-        node.Free()
-        on_all(comm, partial(check_memory, case, comm.size, neighbours))
+        nodes = find_nodes(comm)
+        self.layout = choose(case, comm.size, nodes.usual)
+        self.ranks_x, self.ranks_y, self.ranks_z = self.layout
+        on_all(comm, partial(check_memory, case, comm.size, nodes.here, self.layout))
 
         self._prognostic = field_names(case)
         self.names = (*self._prognostic, *(("ql",) if case.physics.thermo == "moist" else ()))
-        self._model = Model(case, (self.ranks_y, self.ranks_z))
-        exhausted = self._model.call("allocate_model", comm.py2f())
+        self._model = Model(case, self.layout)
+        if self.ranks_x > 1 and self.ranks_z == 1:
+            self._model.put(on_root(comm, partial(vertical_modes, self._model)))
+        placed = MPI.Intracomm(comm).Split(0, nodes.order)
+        rank, exhausted = placed.rank, self._model.call("allocate_model", placed.py2f())
+        placed.Free()
         if comm.allreduce(exhausted, MPI.MAX):
             self.close()
             raise out_of_memory(case, comm.size)
 
-        along_z, along_y = divmod(comm.rank, self.ranks_y)
+        along_z, along_y = divmod(rank // self.ranks_x, self.ranks_y)
         self._levels = share(case.grid.nz, self.ranks_z, along_z)
         self._rows = share(case.grid.ny, self.ranks_y, along_y)
-        self.place = (0, along_y, along_z)  # this rank's index along x, y and z
+        self.place = (rank % self.ranks_x, along_y, along_z)  # its index along each axis
         self.columns = share(case.grid.nx, self.ranks_x, self.place[0])  # its points in x
         self._prepared = False
         self._limits: dict[str, Array] | None = None  # set while the tendencies are the state's
@@ -60,13 +66,16 @@ class Core:
     def _list_stored(self) -> None:
         self._limits = None
         self.stored = {
-            name: self._describe(bool(in_modes))
-            for name, (in_modes,) in self._model.report("stored").items()
+            name: self._describe(bool(in_modes), bool(flat))
+            for name, (in_modes, flat) in self._model.report("stored").items()
         }
 
-    def _describe(self, in_modes: bool) -> Stored:
+    def _describe(self, in_modes: bool, flat: bool) -> Stored:
         grid = self.case.grid
         dtype = np.dtype(np.float32 if self.case.numerics.precision == "single" else np.float64)
+        if flat:  # a map, which the lowest ranks hold
+            block = (slice(0, int(self.place[2] == 0)), self._rows, self.columns)
+            return Stored((1, grid.ny, grid.nx), dtype, block)
         if not in_modes:
             block = (self._levels, self._rows, self.columns)
             return Stored((grid.nz, grid.ny, grid.nx), dtype, block)
@@ -86,8 +95,8 @@ class Core:
 
     def update(self, case: Case) -> None:
         """Go on with other values of the steerable keys."""
-        check_change(case, (self.ranks_y, self.ranks_z))
-        self._model.configure(case, (self.ranks_y, self.ranks_z))
+        check_change(case, self.layout)
+        self._model.configure(case, self.layout)
         self.case, self._limits = case, None
 
     def prepare(self) -> None:
@@ -206,7 +215,7 @@ class Core:
         return {name: float(seconds) for name, (seconds,) in self._model.report("timers").items()}
 
     def traffic(self) -> tuple[int, int]:
-        """The bytes and messages that this rank has sent in halos and transposes. Local."""
+        """The bytes and messages that this rank has sent from the core, sums included. Local."""
         volume, messages = self._model.report("traffic")["traffic"]
         return int(volume), int(messages)
 

@@ -3,34 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from galiles._case.geometry import field_names
+from galiles._case.variables import prognostic
 from galiles._errors import CaseError
 from galiles._library import needs
 from galiles._ranks.allowance import memory_per_rank
+from galiles._ranks.cluster import CORES_PER_NODE, Layout
+from galiles._ranks.cost import row_length, step_seconds
 
 if TYPE_CHECKING:
     from galiles._case import Case
 
-Layout = tuple[int, int]
-
-
-class Link(NamedTuple):
-    """What an exchange costs one rank."""
-
-    latency: float  # s per message
-    bandwidth: float  # bytes per second
-
-    def seconds(self, messages: float, volume: float) -> float:
-        return messages * self.latency + volume / self.bandwidth
-
-
-# The cluster that layouts are chosen for: nodes of 128 cores, each with 200 Gbit/s.
-CORES_PER_NODE = 128
-IN_A_NODE = Link(5e-7, 2e9)
-NETWORK = Link(2e-6, 25e9)
-_SECONDS_PER_POINT = 5e-8  # of one stage
 _INTERPRETER_BYTES = 90e6
 
 
@@ -39,32 +24,40 @@ def share(count: int, ranks: int, rank: int) -> slice:
     return slice(count * rank // ranks, count * (rank + 1) // ranks)
 
 
-def choose(case: Case, ranks: int) -> Layout:
-    """ranks_y and ranks_z: those of the case, or else the fastest that can run."""
-    given = (case.parallel.ranks_y, case.parallel.ranks_z)
+def choose(case: Case, ranks: int, node: int = CORES_PER_NODE) -> Layout:
+    """The case's layout, or else the fastest that can run on nodes of `node` ranks."""
+    given = _given(case)
+    if case.numerics.scheme == "spectral" and given.get("x", 1) > 1:
+        raise CaseError(
+            f"parallel.ranks_x = {given['x']}: the spectral scheme needs whole rows, and splits "
+            "only y and z. Unset parallel.ranks_x, or choose a finite-difference numerics.scheme."
+        )
     layouts = [
         layout
-        for layout in _factorisations(ranks)
-        if all(wanted in (None, n) for wanted, n in zip(given, layout, strict=True))
+        for layout in _factorisations(case, ranks)
+        if all(getattr(layout, axis) == n for axis, n in given.items())
     ]
     if not layouts:
-        keys = " and ".join(
-            f"parallel.ranks_{a} = {n}" for a, n in zip("yz", given, strict=True) if n
-        )
+        keys = " and ".join(f"parallel.ranks_{axis} = {n}" for axis, n in given.items())
         raise CaseError(
-            f"{keys}: that does not fit {ranks} ranks. ranks_y x ranks_z must be the number of "
-            "ranks: change one or the other, or unset both."
+            f"{keys}: that does not fit {ranks} ranks. ranks_x x ranks_y x ranks_z must be the "
+            "number of ranks: change them, or unset them."
         )
     possible = [layout for layout in layouts if _obstacle(case, layout) is None]
+    best = min(possible or layouts, key=lambda layout: step_seconds(case, layout, node=node))
     if possible:
-        return min(possible, key=lambda layout: _seconds(case, layout))
-    nearest = min(layouts, key=lambda layout: _seconds(case, layout))
-    if _block_is_too_large(case, nearest):
+        return best
+    if _block_is_too_large(case, best):
         raise out_of_memory(case, ranks, ", and a rank cannot hold 2^31 points")
     raise CaseError(
-        f"this grid cannot be shared between {ranks} ranks: as {nearest[0]} x {nearest[1]}, "
-        f"{_obstacle(case, nearest)}. {_remedy(case, ranks, any(given))}."
+        f"this grid cannot be shared between {ranks} ranks: as {best}, {_obstacle(case, best)}. "
+        f"{_remedy(case, ranks)}."
     )
+
+
+def possible_layouts(case: Case, ranks: int) -> list[Layout]:
+    """Whatever the case's &parallel says."""
+    return [layout for layout in _factorisations(case, ranks) if _obstacle(case, layout) is None]
 
 
 def check_change(case: Case, layout: Layout) -> None:
@@ -73,22 +66,31 @@ def check_change(case: Case, layout: Layout) -> None:
         raise CaseError(f"{obstacle}. Change it in a restart, which chooses the layout anew.")
 
 
-def _factorisations(ranks: int) -> list[Layout]:
+def _given(case: Case) -> dict[str, int]:
+    return {axis: n for axis in "xyz" if (n := getattr(case.parallel, f"ranks_{axis}"))}
+
+
+def _factorisations(case: Case, ranks: int) -> list[Layout]:
     small = [n for n in range(1, math.isqrt(ranks) + 1) if ranks % n == 0]
-    return [(n, ranks // n) for n in sorted({*small, *(ranks // n for n in small)})]
+    divisors = sorted({*small, *(ranks // n for n in small)})
+    along_x = [1] if case.numerics.scheme == "spectral" else divisors
+    pairs = ((x, y) for x in along_x for y in divisors if ranks % (x * y) == 0)
+    return [Layout(x, y, ranks // (x * y)) for x, y in pairs]
 
 
 def _obstacle(case: Case, layout: Layout) -> str | None:
-    (ranks_y, ranks_z), grid = layout, case.grid
-    halo = needs(case).halo
-    rows = 1 if case.numerics.scheme == "spectral" else halo
-    if ranks_z > 1 and grid.nz // ranks_z < max(halo, 2):
+    grid, halo = case.grid, needs(case).halo
+    spectral = case.numerics.scheme == "spectral"
+    rows = 1 if spectral and all(v.carrier == "scheme" for v in prognostic(case)) else halo
+    if layout.z > 1 and grid.nz // layout.z < max(halo, 2):
         return f"a rank would have fewer than the {max(halo, 2)} levels that the scheme needs"
-    if ranks_y > 1 and grid.ny // ranks_y < rows:
+    if layout.y > 1 and grid.ny // layout.y < rows:
         return f"a rank would have fewer than the {rows} rows that the scheme needs"
-    if ranks_y > grid.nx // 2 + 1:
+    if layout.x > 1 and grid.nx // layout.x < halo:
+        return f"a rank would have fewer than the {halo} points in x that the scheme needs"
+    if spectral and layout.y > grid.nx // 2 + 1:
         return "a rank would have no Fourier mode in x"
-    if case.surface.level > grid.nz // ranks_z:
+    if case.surface.level > grid.nz // layout.z:
         return f"surface.level = {case.surface.level} would lie above the lowest ranks"
     if _block_is_too_large(case, layout):
         return "a rank's block would pass 2^31 points"
@@ -97,74 +99,24 @@ def _obstacle(case: Case, layout: Layout) -> str | None:
 
 def _block_is_too_large(case: Case, layout: Layout) -> bool:
     levels, plane = _block(case, layout)
-    return max(levels, 5) * plane >= 2**31
+    # Where x is split, a rank also holds whole rows of its share of the levels.
+    return max(levels + layout.x - 1, 5) * plane >= 2**31
 
 
-def _remedy(case: Case, ranks: int, given: bool) -> str:
-    def possible(count: int) -> bool:
-        return any(_obstacle(case, layout) is None for layout in _factorisations(count))
-
-    if given and possible(ranks):
-        return "Unset parallel.ranks_y and parallel.ranks_z"
-    fewer = next((n for n in range(min(ranks - 1, 2**14), 0, -1) if possible(n)), None)
-    return "Use more ranks" if fewer is None else f"Use another number of ranks, such as {fewer}"
+def _remedy(case: Case, ranks: int) -> str:
+    if _given(case) and possible_layouts(case, ranks):
+        return "Unset " + " and ".join(f"parallel.ranks_{axis}" for axis in _given(case))
+    fewer = next((n for n in range(min(ranks - 1, 2**14), 0, -1) if possible_layouts(case, n)), 0)
+    return f"Use another number of ranks, such as {fewer}" if fewer else "Use more ranks"
 
 
 def _block(case: Case, layout: Layout) -> tuple[int, int]:
     """The levels of the fullest rank and the points of each, halos included."""
     grid, halo = case.grid, needs(case).halo
-    rows, levels = math.ceil(grid.ny / layout[0]), math.ceil(grid.nz / layout[1]) + 2 * halo
+    rows, levels = math.ceil(grid.ny / layout.y), math.ceil(grid.nz / layout.z) + 2 * halo
     if case.numerics.scheme == "spectral":
         return levels, (grid.nx + 2) * rows
-    return levels, 8 * math.ceil((grid.nx + 2 * halo) / 8) * (rows + 2 * halo)
-
-
-def links(layout: Layout) -> tuple[Link, Link]:
-    """The links along y and along z.
-
-    Ranks are numbered along y first, so the x-y transposes stay within a node if its cores are a
-    multiple of ranks_y. The ranks of a node that talk to another share its network.
-    """
-
-    def shared_by(ranks: int) -> Link:
-        share = NETWORK.bandwidth / min(ranks, CORES_PER_NODE)
-        return Link(NETWORK.latency, min(share, IN_A_NODE.bandwidth))
-
-    ranks_y, ranks_z = layout
-    if ranks_y * ranks_z <= CORES_PER_NODE:
-        return IN_A_NODE, IN_A_NODE
-    across = shared_by(2 * ranks_y)
-    return IN_A_NODE if CORES_PER_NODE % ranks_y == 0 else across, across
-
-
-def _seconds(case: Case, layout: Layout) -> float:
-    """A model of one stage on the fullest rank: its work, its messages and their bytes."""
-    (ranks_y, ranks_z), grid = layout, case.grid
-    rows, levels = math.ceil(grid.ny / ranks_y), math.ceil(grid.nz / ranks_z)
-    fields, halo = len(field_names(case)), needs(case).halo
-    width = needs(case).band
-    beside, above = 2 * min(ranks_y - 1, 1), min(ranks_z - 1, 2)
-    if case.numerics.scheme == "spectral":
-        worked, transforms, beside = levels + above / 2, 10 * fields - 11, 0
-        transposes, edges = transforms * worked, 0
-    else:  # ranks_y levels share a transpose, and each level of the pressure gets its own halo
-        worked, transforms = levels, 2
-        transposes, edges = 2 * math.ceil(levels / ranks_y), levels
-    plane, exchanged = grid.nx * rows, fields + 4
-    along_y, along_z = links(layout)
-    seconds = _SECONDS_PER_POINT * plane * worked + along_y.seconds(
-        transposes * (ranks_y - 1) + (exchanged + edges) * beside,
-        8 * plane * transforms * worked * (1 - 1 / ranks_y)
-        + 8 * exchanged * halo * beside * grid.nx * levels,
-    )
-    if ranks_z > 1:  # halos, and the vertical solve as a pipeline of chunks or behind a transpose
-        chunk = min(plane, max(1024, plane / (8 * (ranks_z - 1))))
-        solved = 2 * min(width * (plane + ranks_z * chunk), levels * plane)
-        seconds += along_z.seconds(
-            exchanged * above + 2 * (plane / chunk + ranks_z),
-            8 * (exchanged * halo * above * plane + solved),
-        )
-    return seconds
+    return levels, row_length(math.ceil(grid.nx / layout.x), halo) * (rows + 2 * halo)
 
 
 def memory_bytes(case: Case, ranks: int) -> int:
@@ -175,16 +127,24 @@ def memory_bytes(case: Case, ranks: int) -> int:
 def _bytes(case: Case, layout: Layout) -> int:
     levels, plane = _block(case, layout)
     variables, spectral = len(field_names(case)), case.numerics.scheme == "spectral"
-    planes = (5 * variables + 50) if spectral else 2 * (variables + 19 + min(layout[0], levels))
+    planes = (5 * variables + 50) if spectral else 2 * (variables + 19 + min(layout.y, levels))
     size = 4 if case.numerics.precision == "single" else 8
-    return int(_INTERPRETER_BYTES + size * plane * (needs(case).arrays * levels + planes))
+    # Halos pass through four buffers, of all variables' edges on one side.
+    sides = [layout[axis] > 1 and layout[axis] / n for axis, n in enumerate(_points(case))]
+    buffers = 4 * variables * needs(case).halo * max(sides) * levels
+    numbers = plane * (needs(case).arrays * levels + planes + buffers)
+    return int(_INTERPRETER_BYTES + size * numbers)
+
+
+def _points(case: Case) -> tuple[int, int, int]:
+    return case.grid.nx, case.grid.ny, case.grid.nz
 
 
 def out_of_memory(
     case: Case, ranks: int, limit: str = ", more than the system granted"
 ) -> CaseError:
     grid = case.grid
-    needed = min(_bytes(case, layout) for layout in _factorisations(ranks)) / 1e9
+    needed = min(_bytes(case, layout) for layout in _factorisations(case, ranks)) / 1e9
     where = "on one rank" if ranks == 1 else f"on each of {ranks} ranks"
     return CaseError(
         f"grid: {grid.nx} x {grid.ny} x {grid.nz} points need {needed:.3g} GB of memory {where}"
@@ -192,7 +152,7 @@ def out_of_memory(
     )
 
 
-def check_memory(case: Case, ranks: int, on_this_node: int) -> None:
+def check_memory(case: Case, ranks: int, on_this_node: int, layout: Layout | None = None) -> None:
     """Refuse a grid that this machine or this job's limits cannot hold."""
-    if memory_bytes(case, ranks) > (limit := memory_per_rank(on_this_node)):
+    if _bytes(case, layout or choose(case, ranks)) > (limit := memory_per_rank(on_this_node)):
         raise out_of_memory(case, ranks, f", but a rank has only {limit / 1e9:.3g} GB")
