@@ -71,7 +71,8 @@ contains
     if (halo > 1) self%higher_order = new_advection(d, f)
     allocate (self%pressure(0:2*d%grid%spans - 1))
     do k = 0, ubound(self%pressure, 1)
-      self%pressure(k) = new_field(d%memory, new_layout(d%ranks%columns, d%ranks%rows, halo, 1, 1, 0))
+      self%pressure(k) = new_field(d%memory, new_layout(d%ranks%columns, d%ranks%rows, halo, 1, &
+        1, 0))
     end do
     call d%memory%take(self%work, d%points%plane, 3)
   end subroutine create

@@ -71,7 +71,9 @@ class Model:
 
     def configure(self, case: Case, layout: tuple[int, int, int]) -> None:
         """Give the core every key, variable and table by its name."""
-        values = case.to_dict() | {f"parallel.ranks_{a}": n for a, n in zip("xyz", layout, strict=True)}
+        values = case.to_dict() | {
+            f"parallel.ranks_{a}": n for a, n in zip("xyz", layout, strict=True)
+        }
         variables, z = prognostic(case), faces(case)
         values |= {"faces": z, "variables": len(variables)}
         for number, variable in enumerate(variables, 1):

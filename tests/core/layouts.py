@@ -33,7 +33,9 @@ def outcome(case, steps, calm=False, comm=MPI.COMM_SELF):
         result = {"time": core.time}
         for name in (*core.names, "nu_t"):
             result[name] = np.full_like(sample(case, name if name == "w" else "thl", 0), np.nan)
-            for block, values in comm.allgather(((*core.block(name), core.columns), core.get(name))):
+            for block, values in comm.allgather(
+                ((*core.block(name), core.columns), core.get(name))
+            ):
                 result[name][block] = values
         profiles = core.profiles(budget=True)
         return result | {f"profile {name}": values for name, values in profiles.items()}

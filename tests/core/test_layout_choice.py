@@ -26,7 +26,11 @@ REFUSALS = {
     "divisor": (laid_out("central2", (8, 8, 8), 3, None), 4, "ranks_y = 3: that does not fit 4"),
     "levels": (laid_out("central6", (16, 16, 9), 1, 2), 2, f"fewer than the 5 levels.*{UNSET}"),
     "rows": (laid_out("upwind5", (16, 5, 16), 2, 1), 2, f"fewer than the 3 rows.*{UNSET}"),
-    "columns": (laid_out("upwind5", (5, 16, 16), 1, 1, 2), 2, "the 3 points in x.*parallel.ranks_x"),
+    "columns": (
+        laid_out("upwind5", (5, 16, 16), 1, 1, 2),
+        2,
+        "the 3 points in x.*parallel.ranks_x",
+    ),
     "spectral": (laid_out("spectral", (8, 8, 8), 1, 1, 2), 2, "whole rows.*Unset parallel.ranks_x"),
     "modes": (laid_out("spectral", (4, 16, 16), 4, 1), 4, f"no Fourier mode in x.*{UNSET}"),
     "wall_law": (

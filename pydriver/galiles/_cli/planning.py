@@ -27,8 +27,7 @@ _SAMPLE_POINTS = 2**18
 
 def load_case(args: Namespace) -> Case:
     """The case of the command line, with its `--set`s."""
-    case = Case.load(args.case)
-    return case.updated(dict(args.settings)) if args.settings else case
+    return Case._load(args.case, getattr(args, "without", []), dict(args.settings))
 
 
 def warn_of_unused_keys(case: Case) -> None:
@@ -58,7 +57,10 @@ def cases(_args: Namespace) -> None:
 
 
 def new(args: Namespace) -> None:
-    write_new(load_case(args), args.file, args.force)
+    case = load_case(args)
+    write_new(case, args.file, args.force)
+    if case._source:
+        print(case._header)
 
 
 def write_new(case: Case, path: Path, force: bool) -> None:
@@ -102,6 +104,8 @@ def check(args: Namespace) -> None:
         ("disk", f"about {_size(sum(disk.values()))}: {', '.join(shares)}"),
         *_step_rows(case),
     ]
+    if case._source:
+        print(f"{case._header}\n")
     print(table(rows))
     warn_of_unused_keys(case)
     _warn_of_the_disk(disk)

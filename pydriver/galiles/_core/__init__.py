@@ -1,7 +1,6 @@
 """The compiled core. Importing this package starts no MPI."""
 
 from galiles._core.core import Core
-from galiles._core.stored import stored_to_grid
 from galiles._library import first_step
 
-__all__ = ["Core", "first_step", "stored_to_grid"]
+__all__ = ["Core", "first_step"]

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from galiles._core import Core
 
 Array = NDArray[np.float64]
-LevelSource = Callable[..., Array]
+LevelSource = Callable[[str, int, slice, slice], Array]
 """Gives part of one level of a field, from the field's name, the level, rows and columns."""
 
 _POINTS_PER_SLAB = 2**17
@@ -77,9 +77,8 @@ def put(core: Core, names: Iterable[str], source: LevelSource) -> None:
 
 def _slab(core: Core, name: str, slab: slice, source: LevelSource) -> Array:
     values = np.empty((slab.stop - slab.start, *local_shape(core, name)[1:]))
-    part = (core.block(name)[1], core.columns)[: 1 + (core.ranks_x > 1)]
     for index in range(len(values)):
-        values[index] = source(name, slab.start + index, *part)
+        values[index] = source(name, slab.start + index, core.block(name)[1], core.columns)
     return values
 
 

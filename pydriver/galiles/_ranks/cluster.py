@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 
 class Layout(NamedTuple):
-    """The ranks along each axis. They are counted along x first, and fill one node after another."""
+    """The ranks along each axis. They count along x first, and fill one node after another."""
 
     x: int
     y: int

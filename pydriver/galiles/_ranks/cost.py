@@ -46,7 +46,8 @@ class Step:
     def __init__(self, case: Case, layout: Layout) -> None:
         grid, self._case, self._layout = case.grid, case, layout
         self._nx, self._rows, self._levels = (
-            math.ceil(n / ranks) for n, ranks in zip((grid.nx, grid.ny, grid.nz), layout, strict=True)
+            math.ceil(n / ranks)
+            for n, ranks in zip((grid.nx, grid.ny, grid.nz), layout, strict=True)
         )
         self._halo, self._band = needs(case).halo, needs(case).band
         self._spans = (self._band + 1) // 2
@@ -110,7 +111,9 @@ class Step:
         """Of whole levels, one way. Ranks that split x first deal out their rows."""
         x, strips = self._layout.x, self._strips
         yield self._sent("x", "all", planes * (x - 1), planes * self._nx * self._rows * (1 - 1 / x))
-        yield self._sent("xy", "all", stacks * (strips - 1), planes * self._modes * (1 - 1 / strips))
+        yield self._sent(
+            "xy", "all", stacks * (strips - 1), planes * self._modes * (1 - 1 / strips)
+        )
 
     def _staggered_stage(self) -> Iterator[Traffic]:
         level = row_length(self._nx, self._halo) * self._rows
