@@ -2,7 +2,7 @@
 module galiles_surface
   use galiles_constants, only: dp, gravity, virtual, wp
   use galiles_domain, only: domain
-  use galiles_fields, only: row_max, tile
+  use galiles_fields, only: row_max, row_sum, tile
   use galiles_flow, only: flow
   use galiles_similarity, only: new_surface_layer, surface_layer
   use galiles_tables, only: read_table, time_table
@@ -36,6 +36,7 @@ module galiles_surface
     type(surface_layer) :: layer
     real(dp) :: z, first_z                     !< of `surface.level` and of the first level, m
     real(dp) :: bulk(3)                        !< cm, ch and cq at z
+    real(dp) :: turning                        !< from the wind to the stress, anticlockwise
     real(dp) :: kappa, theta0, thv0, gust, gust_depth
     logical :: has_law, bulk_drag
     logical :: prescribed, by_similarity       !< the fluxes of thl and qt
@@ -67,7 +68,7 @@ contains
 
     associate (keys => d%keys%surface)
       self%has_law = has_law
-      self%bulk_drag = keys%momentum == "bulk"
+      self%bulk_drag = keys%momentum == "bulk" .or. keys%momentum == "universal"
       self%prescribed = keys%scalars == "flux" .or. .not. f%buoyant
       self%by_similarity = keys%scalars == "monin_obukhov"
       self%feels_stability = keys%momentum == "monin_obukhov" .and. f%buoyant
@@ -87,6 +88,11 @@ contains
             scalars => log(keys%bulk_height/keys%z0h)/self%layer%log_h)
           self%bulk = self%bulk*(momentum*[momentum, scalars, scalars])
         end associate
+      end if
+      self%turning = 0
+      if (keys%momentum == "universal") then
+        self%bulk(1) = d%given%number("drag")
+        self%turning = d%given%number("turning")
       end if
     end associate
 
@@ -141,6 +147,7 @@ contains
     earth = self%at_time(d, f, time)
     t = d%points%whole(1)
     uniform = d%keys%surface%sampling == "plane" .and. d%keys%surface%momentum /= "no_slip"
+    if (abs(self%turning) > 0) call turn_wind(d, self%turning, w)
     air = 0
     quickest = 0
     do row = t%first, merge(t%last, 0, self%has_law .or. .not. self%prescribed), t%stride
@@ -196,6 +203,22 @@ contains
         (gravity/self%thv0*quickest*warming/d%grid%z_face(2)**2)**0.25_dp)
     end subroutine note_limits
   end subroutine exchange
+
+  !> Turns the mean of the sampled wind. u and v lie on different points, so the eddies stay.
+  subroutine turn_wind(d, angle, w)
+    type(domain), intent(in) :: d
+    real(dp), intent(in) :: angle
+    type(wall), intent(inout) :: w
+    real(dp) :: mean(2), turned(2)
+    integer :: i
+
+    mean = [(row_sum(d%points%whole(1), w%wind(i)%v)/d%grid%nx/d%grid%ny, i=1, 2)]
+    call d%add_over_plane(2, mean)
+    turned = cos(angle)*mean + sin(angle)*[-mean(2), mean(1)]
+    do i = 1, 2
+      w%wind(i)%v = w%wind(i)%v + real(turned(i) - mean(i), wp)
+    end do
+  end subroutine turn_wind
 
   !> The laws in the wind U of Beljaars (1995): U^2 = speed^2 + (gust w*)^2, with w*^3 = B zi.
   !> Over a surface of given temperature the buoyancy flux B depends on U in turn, at most

@@ -67,7 +67,7 @@ def geostrophic_wind(case: Settings, times: Any) -> complex:
 ROTATION_KEYS = ("forcing.latitude", "forcing.coriolis")
 WALL_KEYS = (
     *("surface.momentum", "surface.z0", "surface.kappa", "top.momentum"),
-    *("physics.viscosity", "physics.dynamic_viscosity"),
+    *("physics.viscosity", "physics.dynamic_viscosity", "surface.viscosity"),
 )
 
 

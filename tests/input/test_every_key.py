@@ -29,7 +29,8 @@ FLOW = {
     | dict(sampling="plane", level=2, time=[0.0, 5.0], thl_flux=0.05, qt_flux=1e-4)
     | dict(tracer_flux=0.1, temperature=299.0, temperature_trend=1e-3, ustar=0.2)
     | dict(cm=2e-3, ch=2e-3, cq=2e-3, bulk_height=15.0, beta_m=6.0, beta_h=6.0)
-    | dict(sensible_flux=50.0, latent_flux=200.0, gust=1.2, gust_depth=500.0),
+    | dict(sensible_flux=50.0, latent_flux=200.0, gust=1.2, gust_depth=500.0)
+    | dict(viscosity=1e-4),
     "top": dict(momentum="geostrophic", damping_above=150.0, damping_time=100.0),
     "forcing": dict(coriolis=-1e-4, latitude=20.0, body_force_x=1e-3, body_force_y=1e-3)
     | dict(z=[0.0, 200.0], ug=3.0, vg=3.0, subsidence=-0.01, subside_wind=True)
@@ -42,6 +43,9 @@ FLOW = {
     | dict(qt=0.01, e=0.2, tracer=1.0, noise_wind=0.3, noise_thl=0.2, noise_qt=2e-4)
     | dict(noise_top=100.0, noise_length=200.0, seed=2, bubble_radius=120.0)
     | dict(bubble_height=200.0, bubble_thl=0.002, bubble_qt=0.05),
+    "radiation": dict(model="dycoms", top_cooling=50.0, base_warming=10.0, absorption=60.0)
+    | dict(divergence=5e-6, inversion_density=1.2, inversion_qt=9e-3),
+    "microphysics": dict(model="seifert_beheng", droplets=3e7, settling=True),
     "frame": dict(mode="auto", u0=1.0, v0=1.0, interval=0.5),
 }
 OUTPUT = {
@@ -91,6 +95,11 @@ BASES = {
     | {"physics.tracers": 1, "nudging": dict(z=[0, 300], u=[3, 4], rate=1e-3)}
     | {"surface": dict(momentum="log_law", sensible_flux=100.0, gust=1.0)}
     | {"tracers": dict(z=[0, 300], initial=[0, 1], time=[0, 9], flux=[0, 1])},
+    "overcast": DRY
+    | {"physics.thermo": "moist", "initial.qt": [0.03, 0.004], "radiation.model": "dycoms"}
+    | {"microphysics": dict(model="seifert_beheng", settling=True), "nudging.rate": 1e-3},
+    "ekman": {"surface": dict(momentum="universal", level=1), "sgs.model": "deardorff"}
+    | {"forcing": dict(coriolis=1e-4, ug=6.0), "initial.e": 0.1},
     "walls": {"physics": dict(viscosity=1.0, tracers=1), "surface.momentum": "no_slip"}
     | {"top.momentum": "no_slip", "time.cfl": 0.05, "initial.tracer": [0.0, 1.0]},
 }

@@ -26,7 +26,9 @@ def test_every_listed_case_loads_starts_and_has_no_idle_key():
     assert {path.stem for path in shipped.folder().glob("*.nml")} == set(shipped.BASE_CASES)
     for name in names:
         case = Case.load(name)
-        assert case.warnings() == [], name
+        # These runs exist to show the error of a grid at rest.
+        biased = name.startswith(("cross_grid/B", "cross_grid/C")) and name.endswith("f")
+        assert ["cross-grid" in line for line in case.warnings()] == [True] * biased, name
         assert Case.from_text(case.commented()) == case, name
         start = Start(case)
         for variable in geometry.field_names(case):
@@ -144,3 +146,17 @@ def test_a_file_hides_a_shipped_case_but_a_run_folder_does_not(tmp_path, monkeyp
     (tmp_path / "bomex").write_text(CLEAN)
     assert Case.load("rico").grid.nz == 100
     assert Case.load("bomex") == Case.from_text(CLEAN)
+
+
+@pytest.mark.parametrize(
+    ("changes", "warned"),
+    [
+        ({"frame.mode": "ground"}, True),
+        ({"frame": dict(u0=6.0, v0=4.0)}, True),
+        ({"frame": dict(mode="auto", u0=None, v0=None)}, False),
+        ({"frame.mode": "ground", "numerics.scheme": "spectral"}, False),
+    ],
+)
+def test_cumulus_that_crosses_the_grid_draws_a_warning(changes, warned):
+    lines = Case.load("rico").updated(changes).warnings()
+    assert ["cross-grid" in line and "frame.mode" in line for line in lines] == [True] * warned

@@ -13,6 +13,10 @@ import study
 PERIOD = 16 * 3927.0  # the inertial period, as a whole number of profile records
 CORRECTION = 1.5 * PERIOD
 AVERAGE_FROM = CORRECTION + PERIOD / 4
+LAWS = {
+    "calibrated": {},
+    "universal": {"surface.momentum": "universal", "surface.viscosity": 1.5e-5},
+}
 CLOSURES = {"deardorff": "", "heinz": "_dyn"}
 
 
@@ -30,7 +34,7 @@ def columns(args):
 
 
 def home(args):
-    return args.out / f"ekman_{args.size}_{columns(args)}_{args.precision}"
+    return args.out / f"ekman_{args.size}_{columns(args)}_{args.law}_{args.precision}"
 
 
 def spin_up(case, folder):
@@ -38,6 +42,7 @@ def spin_up(case, folder):
     coarse = {f"grid.{n}": getattr(grid, n) // 2 for n in ("nx", "ny", "nz")}
     coarse |= {"grid.dz": 2 * grid.dz, "grid.dz_max": 2 * grid.dz_max}
     coarse["grid.stretch_factor"] = grid.stretch_factor**2
+    coarse["surface.level"] = (case.surface.level + 1) // 2
     with study.spin_up(case, coarse, folder) as sim:
         if sim.case.output.average_start == 0:
             sim.advance(until=CORRECTION)
@@ -50,7 +55,7 @@ def run(args):
         for re_d in args.reynolds:
             case = galiles.Case.load(f"veering/Re{re_d}_{args.size}_small{CLOSURES[closure]}")
             changes = {"numerics.precision": args.precision, "time.end_time": AVERAGE_FROM + PERIOD}
-            case = case.updated(changes | study.columns(case, columns(args)))
+            case = case.updated(changes | LAWS[args.law] | study.columns(case, columns(args)))
             folder = home(args) / f"Re{re_d}_{closure}"
             spin_up(case, folder)
             folders[re_d, closure] = study.complete(case, folder)
@@ -75,7 +80,7 @@ def analyse(args, folders):
     report = study.Report(
         home(args),
         f"Ekman flow at δ/{args.size} in a domain of {args.width:g} δ, "
-        f"{args.precision} precision, means over one inertial period",
+        f"{args.law} wall law, {args.precision} precision, means over one inertial period",
     )
     figure, axes = report.panels(len(args.reynolds), 3)
     for row, re_d in zip(axes.reshape(-1, 3), args.reynolds, strict=True):
@@ -94,7 +99,8 @@ def analyse(args, folders):
             ours = post.ekman.profiles(folder, AVERAGE_FROM)
             law = post.ekman.universal_profile(re_d, ours.index.to_numpy())
             turning = np.degrees(np.arctan2(law.v_plus.iloc[0], law.u_plus.iloc[0]))
-            report.note(f"{label}: veer above the first level (°)", layer.alpha, alpha - turning)
+            veer = layer.alpha - ours.veer.iloc[0]
+            report.note(f"{label}: veer above the first level (°)", veer, alpha - turning)
             report.note(f"{label}: U⁺, V⁺ off the theory", departure(ours, law.u_plus, law.v_plus))
             if dns is not None and re_d == 1600:
                 wind = (np.interp(ours.index, dns.z_over_delta, dns[f"{c}_plus"]) for c in "UV")
@@ -116,5 +122,6 @@ if __name__ == "__main__":
     parser.add_argument(
         "--closures", choices=CLOSURES, nargs="+", default=tuple(CLOSURES), help="to run"
     )
+    parser.add_argument("--law", choices=LAWS, default="calibrated", help="of the wall")
     parser.add_argument("--width", type=float, default=1.92, help="in delta; the draft has 11.52")
     study.main(parser, run, analyse)

@@ -96,11 +96,11 @@ def _analyse(
 
     case = run._case_during(*window, _case.WALL_KEYS)
     own = _case.viscosity(case, mean.rho.iloc[0])
-    nu, re_d, rossby = own or nu, None, None
-    if (
-        case.get("surface.momentum") == "no_slip"
-        or case["surface.z0"] * ustar <= _SMOOTH_LIMIT * nu
-    ):
+    law = case.get("surface.momentum")
+    of_law = case.get("surface.viscosity") if law == "universal" else None
+    nu, re_d, rossby = of_law or own or nu, None, None
+    fine = law != "universal" and case["surface.z0"] * ustar <= _SMOOTH_LIMIT * nu
+    if law == "no_slip" or of_law or fine:
         re_d = g / float(np.sqrt(nu * abs(f) / 2))
     else:
         rossby = g / (abs(f) * case["surface.z0"])

@@ -125,6 +125,7 @@ SERIES = (
     V("vtke_mass", "kg s-2", "vertical integral of density times resolved TKE"),
     V("zi", "m", "boundary-layer height", HEAT, "atmosphere_boundary_layer_thickness"),
     V("inversion_height", "m", "height of the steepest rise of mean thl", HEAT),
+    V("entrainment", "m s-1", "rise of the inversion since the last record, less subsidence", HEAT),
     V("obukhov_length", "m", "Obukhov length of the mean surface fluxes", HEAT),
     V("wstar", "m s-1", "convective velocity scale, 0 unless the surface heats the air", HEAT),
     V("thl_flux", "K m s-1", "surface flux of thl", HEAT),

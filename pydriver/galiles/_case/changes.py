@@ -50,7 +50,7 @@ def check_steering(old: Case, new: Case) -> None:
     """Refuse, by name, a change that cannot be made between two steps."""
     for key in changed_keys(old, new):
         if key not in STEERABLE:
-            at_restart = _converts(key) or key.startswith("parallel.")
+            at_restart = _converts(key) or key.startswith(("parallel.", "microphysics."))
             remedy = "Change it in a restart." if at_restart else _NEW_RUN
             raise CaseError(f"{key}: it cannot change in mid-run. {remedy}")
 
@@ -64,7 +64,13 @@ def check_restart(old: Case, new: Case, time: float) -> None:
             continue
         if key in starting:
             continue
-        if key == "physics.tracers":
+        if key == "microphysics.settling" or (
+            key == "microphysics.model" and old.microphysics.model == "none"
+        ):
+            continue
+        if key == "microphysics.model":
+            cause = "a restart can turn rain on, but not off: the rain in the air would be lost"
+        elif key == "physics.tracers":
             cause = "a restart can add tracers, but not remove them"
         elif key in ("tracers.names", "tracers.units"):
             cause = "the run's tracers keep their names and units, and new ones come after them"

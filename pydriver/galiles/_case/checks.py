@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from galiles._case import choice, geometry
-from galiles._case.forcing import geostrophic_wind
+from galiles._case.forcing import ekman_law, geostrophic_wind
 from galiles._case.forcing_file import QUANTITIES
 from galiles._case.problems import MAX_VALUES, MIN_INTERVAL, Problem
 from galiles._case.processes import PROCESSES
@@ -263,6 +263,8 @@ def _wall_law(case: Settings) -> None:
     if rescaled and surface.scalars == "bulk" and surface.z0h >= lowest:
         cause = f"{surface.z0h:g} m is not below the {lowest:g} m at which the bulk law is taken"
         raise Problem(cause, "Lower it", "surface.z0h")
+    if surface.momentum == "universal":
+        ekman_law(case)
     if surface.ustar is not None and surface.momentum != "log_law":
         raise Problem(
             f"a prescribed stress goes with log_law, but surface.momentum is {surface.momentum}",

@@ -7,6 +7,7 @@ import numpy as np
 from galiles._case.forcing_file import NUDGED, QUANTITIES
 from galiles._case.geometry import Array, centres, faces, table
 from galiles._case.settings import Settings
+from galiles._case.universal import Law, universal_law
 from galiles._case.variables import prognostic
 
 # A step may pass entries of a table while they change it by less than this share of its range.
@@ -57,6 +58,11 @@ def geostrophic_wind(case: Settings, heights: Array, time: float) -> tuple[Array
     return ug, vg
 
 
+def ekman_law(case: Settings) -> Law:
+    """The universal wall law, for the geostrophic wind at the ground when the run starts."""
+    return universal_law(case, float(np.hypot(*geostrophic_wind(case, np.zeros(1), 0.0))[0]))
+
+
 def time_tables(case: Settings) -> dict[str, TimeTable]:
     """Every table that the core reads. Those of one variable are named `variable:what`."""
     forcing, surface, z = case.forcing, case.surface, centres(case)
@@ -68,6 +74,8 @@ def time_tables(case: Settings) -> dict[str, TimeTable]:
     for name in ("temperature", "ustar", "sensible_flux", "latent_flux"):
         wanted = fluxes or not name.endswith("flux")
         tables[name] = _series(surface.time, getattr(surface, name) if wanted else None)
+    if surface.momentum == "universal":
+        tables |= {name: _series(None, value) for name, value in ekman_law(case)._asdict().items()}
     for variable in prognostic(case):
         name = variable.name
         sources = {"tendency": "tendency", "target": "nudge", "nudge_rate": "nudge_rate"}

@@ -8,6 +8,7 @@ from galiles._case.keys import REQUIRED, Follows, Group, Key, Names, Reals, Tabl
 from galiles._case.problems import MAX_LIST
 from galiles._case.processes import PROCESSES
 
+_TRUSTED_LEVEL = 7  # the Ekman draft finds that the six below it feel the wall model
 EARTH_ROTATION = 7.2921e-5  # 1/s
 
 _LENGTH: dict[str, Any] = {"least": 1e-12, "most": 1e12}
@@ -34,6 +35,10 @@ def _default_sample_interval(values: Mapping[str, Any]) -> float:
 
 def _default_tracers(values: Mapping[str, Any]) -> int:
     return len(values["tracers.names"] or ())
+
+
+def _default_level(values: Mapping[str, Any]) -> int:
+    return _TRUSTED_LEVEL if values["surface.momentum"] == "universal" else 1
 
 
 def _same_as(name: str) -> Follows:
@@ -175,8 +180,8 @@ class Sgs(Group):
 class Surface(Group):
     """The ground. A table holds one value, or one for each entry of time."""
 
-    momentum: Literal["free_slip", "no_slip", "log_law", "monin_obukhov", "bulk"] = key(
-        "free_slip", "", "law of the surface stress"
+    momentum: Literal["free_slip", "no_slip", "log_law", "monin_obukhov", "bulk", "universal"] = (
+        key("free_slip", "", "law of the surface stress")
     )
     scalars: Literal["flux", "monin_obukhov", "bulk"] = key(
         "flux", "", "prescribed fluxes, or their law over a (saturated) surface at temperature"
@@ -187,7 +192,15 @@ class Surface(Group):
     sampling: Literal["local", "filtered", "plane"] = key(
         "local", "", "the wind that the wall law sees"
     )
-    level: int = key(1, "", "level at which the wall law is taken; 1 is the lowest", least=1)
+    level: int = key(
+        Follows("surface.momentum", f"1, or {_TRUSTED_LEVEL} for universal", _default_level),
+        "",
+        "level at which the wall law is taken; 1 is the lowest",
+        least=1,
+    )
+    viscosity: float | None = key(
+        None, "m2/s", "with universal: of the air over a smooth surface", above=0, unset="z0 counts"
+    )
     time: Reals = key(None, "s", "times of this group's tables")
     thl_flux: Table = key(
         0.0,

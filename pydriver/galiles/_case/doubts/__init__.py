@@ -10,6 +10,7 @@ import numpy as np
 
 from galiles._case.doubts import (
     base_state,
+    cross_grid,
     file_tables,
     fixed_step,
     lengths,
@@ -44,6 +45,8 @@ DOUBTS: tuple[Callable[[Settings], Iterable[str]], ...] = (
     walls.surface_layer,
     walls.smooth_walls,
     walls.surface_temperature,
+    walls.neutral_law,
+    cross_grid.bias,
     onset.no_noise,
     onset.noise_beyond_the_water,
     fixed_step.processes,

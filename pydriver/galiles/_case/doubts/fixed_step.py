@@ -8,6 +8,7 @@ import numpy as np
 from galiles._case import geometry
 from galiles._case.checks import courant_limit
 from galiles._case.doubts import outline
+from galiles._case.forcing import ekman_law
 from galiles._case.forcing_file import NUDGED
 from galiles._case.schema import KEYS
 from galiles._case.settings import Settings
@@ -64,6 +65,8 @@ def _rates(case: Settings) -> Iterator[tuple[str, float]]:
     coefficients = [0.0]
     if surface.momentum == "bulk":
         coefficients.append(2 * (surface.cm or 0.0))
+    elif surface.momentum == "universal":
+        coefficients.append(2 * ekman_law(case).drag)
     elif outline.has_wall_law(case) and surface.ustar is None:
         coefficients.append(2 * (surface.kappa / math.log(z[surface.level - 1] / surface.z0)) ** 2)
     if outline.exchanges_scalars(case) and surface.scalars == "bulk":

@@ -88,6 +88,10 @@ def _surface(case: Settings) -> Iterator[Rule]:
     stress = (surface.momentum, case.top.momentum) != ("free_slip", "free_slip")
     mixing_length = stress and model == "smagorinsky"
     rough = logarithmic or rescaled or (profiled and not smooth) or (law and mixing_length)
+    universal = surface.momentum == "universal"
+    yield not universal, "surface.momentum", "surface.viscosity"
+    yield universal and bool(surface.viscosity) and not rough, "surface.viscosity", "surface.z0"
+    rough = rough or universal
     reason = "surface.momentum" if surface.ustar is None else "surface.ustar"
     yield not rough, "surface.bulk_height" if bulk else reason, "surface.z0"
     sheared = logarithmic or profiled or mixing_length or (law and model != "none")

@@ -47,6 +47,8 @@ def surface_layer(case: Settings) -> Iterator[str]:
         return
     height = geometry.centres(case)[surface.level - 1]
     top = min(0.2 * lid, 200.0) if case.physics.thermo != "none" else 0.2 * lid
+    if surface.momentum == "universal" and not outline.exchanges_scalars(case):
+        top = np.inf  # its profile reaches through the whole layer
     if surface.level > 1 and height > top:
         yield (
             f"surface.level: level {surface.level} is at {height:g} m, above the surface layer, in "
@@ -98,6 +100,19 @@ def smooth_walls(case: Settings) -> Iterator[str]:
         yield (
             f"surface.z0: {surface.z0:g} m is less than the {smooth:.2g} m of a perfectly smooth "
             "wall in this fluid. Raise it to that"
+        )
+
+
+def neutral_law(case: Settings) -> Iterator[str]:
+    surface = case.surface
+    if surface.momentum != "universal":
+        return
+    fluxes = (surface.thl_flux, surface.qt_flux, surface.sensible_flux, surface.latent_flux)
+    heated = case.physics.thermo != "none" and any(map(outline.largest, fluxes))
+    if heated or outline.exchanges_scalars(case):
+        yield (
+            "surface.momentum: 'universal' holds in neutral air, and this surface heats or cools "
+            "it. Choose monin_obukhov"
         )
 
 
