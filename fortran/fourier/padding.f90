@@ -7,8 +7,8 @@
 module galiles_padding
   use, intrinsic :: iso_c_binding, only: c_loc
   use galiles_arena, only: arena
+  use galiles_blocks, only: column_block
   use galiles_constants, only: dp, pi, wp
-  use galiles_fftw, only: fft_loop, forward_sign, inverse_sign
   use galiles_pencils, only: pencils
   use galiles_stacks, only: batch_rows, block_columns, plane_stack
   use galiles_strided, only: new_strided, strided_transform
@@ -22,10 +22,10 @@ module galiles_padding
     integer :: m_x, m_y                           !< a third of the fine grid
     real(wp), allocatable :: wx(:, :), wy(:, :)   !< w^k and w^(k - m)
     real(wp), pointer, contiguous :: thirds(:, :) => null()   !< of a batch or a block of columns
-    type(strided_transform) :: y_forward(2), y_inverse(2)     !< a full block, and the rest
-    type(strided_transform) :: x_forward, x_inverse
+    type(strided_transform) :: along_y(2)         !< a full block, and the rest
+    type(strided_transform) :: along_x
   contains
-    procedure :: from_modes, to_modes, to_points, from_points, points_in, release
+    procedure :: from_block, to_block, to_points, from_points, points_in, release
   end type padded_transform
 
 contains
@@ -45,18 +45,11 @@ contains
     call memory%take(t%thirds, 6*max(pairs*t%m_x, block_columns*t%m_y), 1)
 
     columns = [merge(block_columns, 0, t%kept >= block_columns), modulo(t%kept, block_columns)]
-    associate (a => c_loc(t%thirds), b => c_loc(t%by_column), pitch => t%column_pitch)
-      do i = 1, 2
-        t%y_inverse(i) = new_strided(memory, inverse_sign, fft_loop(t%m_y, 3*columns(i), 1), &
-          [fft_loop(columns(i), 1, pitch), fft_loop(3, columns(i), t%m_y)], a, b)
-        t%y_forward(i) = new_strided(memory, forward_sign, fft_loop(t%m_y, 1, 3*columns(i)), &
-          [fft_loop(columns(i), pitch, 1), fft_loop(3, t%m_y, columns(i))], b, a)
-      end do
-      t%x_inverse = new_strided(memory, inverse_sign, fft_loop(t%m_x, 3*pairs, 1), &
-        [fft_loop(3*pairs, 1, t%m_x)], a, b)
-      t%x_forward = new_strided(memory, forward_sign, fft_loop(t%m_x, 1, 3*pairs), &
-        [fft_loop(3*pairs, t%m_x, 1)], b, a)
-    end associate
+    do i = 1, 2
+      t%along_y(i) = new_strided(t%m_y, [columns(i), 3], [t%column_pitch, t%m_y], .false., &
+        c_loc(t%thirds), c_loc(t%by_column))
+    end do
+    t%along_x = new_strided(t%m_x, [3*pairs], [t%m_x], .false., c_loc(t%thirds), c_loc(t%by_column))
   end function new_padding
 
   pure function twiddles(m)
@@ -71,34 +64,29 @@ contains
     end do
   end function twiddles
 
-  subroutine from_modes(t, slot, modes)
+  subroutine from_block(t, slot, b, values)
     class(padded_transform), intent(in) :: t
     integer, intent(in) :: slot
-    real(wp), intent(in), target :: modes(2*t%modes)
-    integer :: first, width
+    type(column_block), intent(in) :: b
+    real(wp), intent(inout) :: values(2, b%width, b%ny)
 
-    do first = 1, t%kept, block_columns
-      width = min(block_columns, t%kept - first + 1)
-      call spread_y(t, first - 1, width, t%wy, modes, t%thirds)
-      call t%y_inverse(merge(1, 2, width == block_columns))%run(c_loc(t%thirds), &
-        c_loc(t%by_column(t%column_start(first), slot)))
-    end do
-  end subroutine from_modes
+    call spread_y(t%m_y, t%ny, b%width, t%wy, values, t%thirds)
+    call t%along_y(merge(1, 2, b%width == block_columns))%inverse(t%thirds, &
+      c_loc(t%by_column(2*t%column_pitch*b%o + 1, slot)))
+  end subroutine from_block
 
-  subroutine to_modes(t, slot, modes)
+  subroutine to_block(t, slot, b, values)
     class(padded_transform), intent(in) :: t
     integer, intent(in) :: slot
-    real(wp), intent(out), target :: modes(2*t%modes)
-    integer :: first, width
+    type(column_block), intent(in) :: b
+    real(wp), intent(out) :: values(2, b%width, b%ny)
 
-    do first = 1, t%kept, block_columns
-      width = min(block_columns, t%kept - first + 1)
-      call t%y_forward(merge(1, 2, width == block_columns))%run( &
-        c_loc(t%by_column(t%column_start(first), slot)), c_loc(t%thirds))
-      call gather_y(t, first - 1, width, t%wy, t%thirds, modes)
-    end do
-    call t%drop_nyquist(modes)
-  end subroutine to_modes
+    call t%along_y(merge(1, 2, b%width == block_columns))%forward( &
+      c_loc(t%by_column(2*t%column_pitch*b%o + 1, slot)), t%thirds)
+    ! `gather_x` left the modes twice too large.
+    call gather_y(t%m_y, t%ny, b%width, t%wy, 1/(18*real(t%m_x, wp)*t%m_y), t%thirds, values)
+    if (modulo(t%ny, 2) == 0) values(:, :, t%ny/2 + 1) = 0
+  end subroutine to_block
 
   pure integer function points_in(t, batch)
     class(padded_transform), intent(in) :: t
@@ -113,7 +101,7 @@ contains
     real(wp), intent(out), target, contiguous :: points(:)
 
     call spread_x(t%m_x, t%row_pitch, (batch - 1)*batch_rows, t%wx, t%by_row(:, slot), t%thirds)
-    call t%x_inverse%run(c_loc(t%thirds), c_loc(points))
+    call t%along_x%inverse(t%thirds, c_loc(points))
   end subroutine to_points
 
   subroutine from_points(t, slot, batch, points)
@@ -121,7 +109,7 @@ contains
     integer, intent(in) :: slot, batch
     real(wp), intent(in), target, contiguous :: points(:)
 
-    call t%x_forward%run(c_loc(points), c_loc(t%thirds))
+    call t%along_x%forward(c_loc(points), t%thirds)
     call gather_x(t%m_x, t%row_pitch, (batch - 1)*batch_rows, t%wx, t%thirds, t%by_row(:, slot))
   end subroutine from_points
 
@@ -147,52 +135,46 @@ contains
     im = a(2) + c*(b(2) + d(2)) - s*(b(1) - d(1))
   end subroutine fan_in
 
-  !> For the `width` columns after column o.
-  pure subroutine spread_y(t, o, width, w, modes, thirds)
-    type(padded_transform), intent(in) :: t
-    integer, intent(in) :: o, width
-    real(wp), intent(in) :: w(4, 0:t%m_y - 1), modes(2, t%columns, 0:t%ny - 1)
-    real(wp), intent(out) :: thirds(2, width, 3, 0:t%m_y - 1)
+  pure subroutine spread_y(m, ny, width, w, modes, thirds)
+    integer, intent(in) :: m, ny, width
+    real(wp), intent(in) :: w(4, 0:m - 1), modes(2, width, 0:ny - 1)
+    real(wp), intent(out) :: thirds(2, width, 3, 0:m - 1)
     integer :: i, k, negative
 
     do i = 1, 3
-      thirds(:, :, i, 0) = modes(:, o + 1:o + width, 0)
+      thirds(:, :, i, 0) = modes(:, :, 0)
     end do
-    do k = 1, t%m_y - 1
-      negative = t%ny - t%m_y + k
+    do k = 1, m - 1
+      negative = ny - m + k
       !$omp simd
       do i = 1, width
-        call fan_out(modes(1, o + i, k), modes(2, o + i, k), modes(1, o + i, negative), &
-          modes(2, o + i, negative), w(:, k), thirds(:, i, 1, k), thirds(:, i, 2, k), &
+        call fan_out(modes(1, i, k), modes(2, i, k), modes(1, i, negative), &
+          modes(2, i, negative), w(:, k), thirds(:, i, 1, k), thirds(:, i, 2, k), &
           thirds(:, i, 3, k))
       end do
     end do
   end subroutine spread_y
 
-  !> It also scales the modes, which `gather_x` left twice too large.
-  pure subroutine gather_y(t, o, width, w, thirds, modes)
-    type(padded_transform), intent(in) :: t
-    integer, intent(in) :: o, width
-    real(wp), intent(in) :: w(4, 0:t%m_y - 1), thirds(2, width, 3, 0:t%m_y - 1)
-    real(wp), intent(inout) :: modes(2, t%columns, 0:t%ny - 1)
-    real(wp) :: scale, p_re, p_im, q_re, q_im
+  pure subroutine gather_y(m, ny, width, w, scale, thirds, modes)
+    integer, intent(in) :: m, ny, width
+    real(wp), intent(in) :: w(4, 0:m - 1), scale, thirds(2, width, 3, 0:m - 1)
+    real(wp), intent(inout) :: modes(2, width, 0:ny - 1)
+    real(wp) :: p_re, p_im, q_re, q_im
     integer :: i, k, negative
 
-    scale = 1/(18*real(t%m_x, wp)*t%m_y)
-    modes(:, o + 1:o + width, 0) = scale*(thirds(:, :, 1, 0) + thirds(:, :, 2, 0) &
-      + thirds(:, :, 3, 0))
-    do k = 1, t%m_y - 1
-      negative = t%ny - t%m_y + k
+    modes(:, :, 0) = scale*(thirds(:, :, 1, 0) + thirds(:, :, 2, 0) + thirds(:, :, 3, 0))
+    do k = 1, m - 1
+      negative = ny - m + k
       !$omp simd private(p_re, p_im, q_re, q_im)
       do i = 1, width
         call fan_in(thirds(:, i, 1, k), thirds(:, i, 2, k), thirds(:, i, 3, k), w(1, k), w(2, k), &
           p_re, p_im)
         call fan_in(thirds(:, i, 1, k), thirds(:, i, 2, k), thirds(:, i, 3, k), w(3, k), w(4, k), &
           q_re, q_im)
-        modes(1, o + i, k) = scale*p_re
-        modes(2, o + i, k) = scale*p_im
-        modes(1, o + i, negative) = scale*q_re
-        modes(2, o + i, negative) = scale*q_im
+        modes(1, i, k) = scale*p_re
+        modes(2, i, k) = scale*p_im
+        modes(1, i, negative) = scale*q_re
+        modes(2, i, negative) = scale*q_im
       end do
     end do
   end subroutine gather_y
@@ -250,9 +232,7 @@ contains
   subroutine release(t)
     class(padded_transform), intent(inout) :: t
 
-    call t%y_forward%release()
-    call t%y_inverse%release()
-    call t%x_forward%release()
-    call t%x_inverse%release()
+    call t%along_y%release()
+    call t%along_x%release()
   end subroutine release
 end module galiles_padding

@@ -1,17 +1,20 @@
 !> A stack of planes halfway between Fourier modes and points: in modes along x, on rows along y.
 !>
-!>   modes --from_modes--> columns --to_rows--> rows --to_points--> points
-!>   modes <--to_modes-- columns <--to_columns-- rows <--from_points-- points
+!>   modes --from_block--> columns --to_rows--> rows --to_points--> points
+!>   modes <--to_block-- columns <--to_columns-- rows <--from_points-- points
 !>
 !> Where y is split, the middle step is one transpose for the whole stack; elsewhere it moves
-!> nothing. Points come and go by batches of rows, so that work on them stays in the cache.
+!> nothing. Modes come and go by blocks of columns and points by batches of rows, so that work on
+!> either stays in the cache.
 !>
 !> A plane is stored column by column. FFTW turns it for free, and the steps beside its transforms
 !> along x then vectorise across the rows of a batch.
 module galiles_stacks
   use galiles_arena, only: arena
-  use galiles_constants, only: wp
+  use galiles_blocks, only: column_block, put_block, take_block
+  use galiles_constants, only: i8, wp
   use galiles_fields, only: aligned
+  use galiles_modes, only: clear
   use galiles_pencils, only: pencils, share_size, share_start
   use galiles_transposes, only: new_row_transpose, row_transpose
   implicit none
@@ -28,40 +31,48 @@ module galiles_stacks
     integer :: modes                    !< my complex modes of a level
     integer :: all_rows, rows           !< of points: the whole plane's, and mine
     integer :: all_kept, kept           !< columns that are transformed: all, and mine
+    integer :: read_columns             !< what `to_points` reads: those, and zeros
+    type(column_block), allocatable :: blocks(:)   !< of my kept columns
     integer :: batches                  !< of my rows
     integer :: batch_points             !< in a full batch
     integer :: stack                    !< the most planes
+    logical :: whole = .false.          !< it keeps every mode, the Nyquist ones too
     logical :: split
     integer :: column_pitch, row_pitch  !< complex numbers between columns, on either side
     real(wp), pointer, contiguous :: by_column(:, :) => null(), by_row(:, :) => null()
+    real(wp), pointer, contiguous :: one_block(:, :) => null()
     type(row_transpose) :: transpose
   contains
-    procedure(from_modes_of), deferred :: from_modes
-    procedure(to_modes_of), deferred :: to_modes
+    procedure(from_block_of), deferred :: from_block
+    procedure(to_block_of), deferred :: to_block
     procedure(to_points_of), deferred :: to_points
     procedure(from_points_of), deferred :: from_points
     procedure(points_in_of), deferred :: points_in
     procedure(release_of), deferred :: release
-    procedure :: lay_out, to_rows, to_columns, differentiate, drop_nyquist
-    procedure, non_overridable :: column_start
+    procedure :: lay_out, borrow, from_modes, to_modes, to_rows, to_columns, differentiate, &
+      drop_nyquist
   end type plane_stack
 
   abstract interface
-    subroutine from_modes_of(t, slot, modes)
-      import :: plane_stack, wp
+    !> Spends `values`.
+    subroutine from_block_of(t, slot, b, values)
+      import :: column_block, plane_stack, wp
       implicit none
       class(plane_stack), intent(in) :: t
       integer, intent(in) :: slot
-      real(wp), intent(in), target :: modes(2*t%modes)
-    end subroutine from_modes_of
+      type(column_block), intent(in) :: b
+      real(wp), intent(inout) :: values(2, b%width, b%ny)
+    end subroutine from_block_of
 
-    subroutine to_modes_of(t, slot, modes)
-      import :: plane_stack, wp
+    !> Unless the stack is `whole`, the Nyquist row comes as zeros.
+    subroutine to_block_of(t, slot, b, values)
+      import :: column_block, plane_stack, wp
       implicit none
       class(plane_stack), intent(in) :: t
       integer, intent(in) :: slot
-      real(wp), intent(out), target :: modes(2*t%modes)
-    end subroutine to_modes_of
+      type(column_block), intent(in) :: b
+      real(wp), intent(out) :: values(2, b%width, b%ny)
+    end subroutine to_block_of
 
     !> Leaves the rows as they are.
     subroutine to_points_of(t, slot, batch, points)
@@ -102,7 +113,7 @@ contains
     type(pencils), intent(in), target :: ranks
     type(arena), intent(inout) :: memory
     integer, intent(in) :: nx, ny, kept, rows, stack
-    integer :: length
+    integer :: length, o
 
     t%nx = nx
     t%ny = ny
@@ -112,6 +123,10 @@ contains
     t%modes = t%columns*ny
     t%all_kept = kept
     t%kept = max(min(t%columns, kept - t%first_column), 0)
+    t%read_columns = kept
+    t%blocks = [(column_block(o, min(block_columns, t%kept - o), t%columns, ny), &
+      o=0, t%kept - 1, block_columns)]
+    call memory%take(t%one_block, 2*block_columns*ny, 1)
     t%all_rows = rows
     t%rows = share_size(rows, ranks%ranks_y, ranks%iy)
     t%batches = (t%rows + batch_rows - 1)/batch_rows
@@ -119,7 +134,7 @@ contains
     t%split = ranks%ranks_y > 1
     t%column_pitch = pitch_for(rows)
     t%row_pitch = pitch_for(t%rows)
-    length = aligned(2*max(t%column_pitch*t%kept, t%row_pitch*kept))
+    length = aligned(2*max(t%column_pitch*t%kept, t%row_pitch*t%mx))
     call memory%take(t%by_column, length, stack)
     t%by_row => t%by_column
     if (.not. t%split) return
@@ -134,13 +149,44 @@ contains
     pitch_for = batch_rows*((rows + batch_rows - 1)/batch_rows) + per_line
   end function pitch_for
 
-  !> Where one of my columns starts in a plane of `by_column`.
-  pure integer function column_start(t, column)
-    class(plane_stack), intent(in) :: t
-    integer, intent(in) :: column
+  !> Uses the memory of a stack that is never in use at the same time, if that is large enough: it
+  !> may still be in the cache. The own memory is then never touched, and costs nothing.
+  subroutine borrow(t, other)
+    class(plane_stack), intent(inout) :: t
+    class(plane_stack), intent(in) :: other
+    integer :: length
 
-    column_start = 2*t%column_pitch*(column - 1) + 1
-  end function column_start
+    length = size(t%by_column, 1)
+    if (size(other%by_column, kind=i8) < size(t%by_column, kind=i8)) return
+    t%by_column(1:length, 1:t%stack) => other%by_column
+    t%by_row(1:length, 1:t%stack) => other%by_row
+  end subroutine borrow
+
+  !> All blocks of a level.
+  subroutine from_modes(t, slot, modes)
+    class(plane_stack), intent(in) :: t
+    integer, intent(in) :: slot
+    real(wp), intent(in) :: modes(2*t%modes)
+    integer :: n
+
+    do n = 1, size(t%blocks)
+      call take_block(t%blocks(n), modes, t%one_block)
+      call t%from_block(slot, t%blocks(n), t%one_block)
+    end do
+  end subroutine from_modes
+
+  !> Columns that are not kept are left as they are.
+  subroutine to_modes(t, slot, modes)
+    class(plane_stack), intent(in) :: t
+    integer, intent(in) :: slot
+    real(wp), intent(inout) :: modes(2*t%modes)
+    integer :: n
+
+    do n = 1, size(t%blocks)
+      call t%to_block(slot, t%blocks(n), t%one_block)
+      call put_block(t%blocks(n), t%one_block, modes)
+    end do
+  end subroutine to_modes
 
   !> The ranks along y call it together, with the same `slots`. The other planes are lost.
   subroutine to_rows(t, slots)
@@ -150,9 +196,11 @@ contains
 
     if (size(slots) == 0) return
     if (t%split) call t%transpose%y_to_x(slots, t%by_column, t%by_row)
-    if (modulo(t%rows, batch_rows) == 0) return
-    ! Zeros fill the last batch. What was left there would reach the round-off of the real rows.
     do n = 1, size(slots)
+      call clear(2*t%row_pitch*(t%read_columns - t%all_kept), &
+        t%by_row(2*t%row_pitch*t%all_kept + 1:, slots(n)))
+      if (modulo(t%rows, batch_rows) == 0) cycle
+      ! Zeros fill the last batch. What was left there would reach the round-off of the real rows.
       do i = 0, t%all_kept - 1
         start = 2*t%row_pitch*i
         t%by_row(start + 2*t%rows + 1:start + 2*batch_rows*t%batches, slots(n)) = 0

@@ -1,108 +1,164 @@
-!> A few complex transforms side by side, with any strides on either side.
+!> A few complex transforms side by side. Their modes lie next to each other, mode by mode; their
+!> points may have any strides.
 !>
-!> FFTW is as fast with strides as without only at the lengths for which it has a single codelet.
-!> Another length n1 n2 is therefore taken as transforms of length n1, twiddle factors, and
-!> transforms of length n2 (Cooley and Tukey 1965).
+!> FFTW is fastest at the short lengths for which it has a single codelet. A longer transform is
+!> therefore split in four, as often as needed (Cooley and Tukey 1965). That step vectorises across
+!> the transforms, as widely as the processor allows.
 module galiles_strided
   use, intrinsic :: iso_c_binding, only: c_loc, c_ptr
-  use galiles_arena, only: arena
   use galiles_constants, only: pi, wp
-  use galiles_fftw, only: complex_batch, fft_batch, fft_loop
+  use galiles_fftw, only: complex_batch, fft_batch, fft_loop, forward_sign, inverse_sign
   implicit none
   private
-  public :: new_strided
+  public :: new_strided, is_short
 
   type, public :: strided_transform
-    integer :: n1 = 1, n2 = 1
-    integer :: width = 0                      !< transforms side by side
-    type(fft_batch) :: first, second
-    real(wp), allocatable :: angle(:, :, :)   !< cosine and sine
-    real(wp), pointer, contiguous :: between(:, :) => null()   !< the two passes
+    integer :: n = 0, width = 0   !< the length, and how many lie side by side
+    integer :: splits = 0
+    type(fft_batch) :: forward_plan, inverse_plan
+    real(wp), allocatable :: w(:, :)   !< -sin, sin and cos of 2 pi k/n
   contains
-    procedure :: run, release
+    procedure :: forward, inverse, release
   end type strided_transform
 
 contains
 
-  pure logical function has_codelet(n)
+  pure logical function is_short(n)
     integer, intent(in) :: n
 
-    has_codelet = n <= 16 .or. any(n == [20, 25, 32, 64, 128])
-  end function has_codelet
+    is_short = n <= 16 .or. any(n == [20, 25, 32, 64])
+  end function is_short
 
-  !> The arguments are those of `complex_batch`.
-  type(strided_transform) function new_strided(memory, sign, along, across, from, into) result(t)
-    type(arena), intent(inout) :: memory
-    integer, intent(in) :: sign
-    type(fft_loop), intent(in) :: along, across(:)
-    type(c_ptr), intent(in) :: from, into
-    type(fft_loop) :: inward(size(across)), outward(size(across))
-    integer :: n, j, k, pitch
+  !> The points of a transform follow each other. Those of the next one are `steps` complex numbers
+  !> on, in nested loops of `counts`. Unless `ordered`, the points of each may come shuffled.
+  !> `modes` and `points` stand for any two arrays aligned like them.
+  type(strided_transform) function new_strided(n, counts, steps, ordered, modes, points, width) &
+      result(t)
+    integer, intent(in) :: n, counts(:), steps(:)
+    logical, intent(in) :: ordered
+    type(c_ptr), intent(in) :: modes, points
+    integer, intent(in), optional :: width   !< if `modes` has room for more transforms
+    type(fft_loop) :: along
+    type(fft_loop), allocatable :: across(:)
+    integer :: i
 
-    n = along%count
-    t%width = product(across%count)
-    do j = 2, merge(0, int(sqrt(real(n))), has_codelet(n) .or. t%width == 0)
-      if (modulo(n, j) == 0 .and. has_codelet(j) .and. has_codelet(n/j)) t%n2 = j
+    t%n = n
+    t%width = product(counts)
+    if (present(width)) t%width = width
+    t%w = real(reshape([(-sin(2*pi*i/n), sin(2*pi*i/n), cos(2*pi*i/n), i=0, n - 1)], [3, n]), wp)
+    along = fft_loop(n, t%width, 1)
+    across = [(fft_loop(counts(i), product(counts(:i - 1)), steps(i)), i=1, size(counts))]
+    do while (modulo(along%count, 4) == 0 .and. .not. is_short(along%count))
+      t%splits = t%splits + 1
+      along%count = along%count/4
+      across = [across, &
+        fft_loop(4, along%count*t%width, merge(along%into_step, along%count, ordered))]
+      if (ordered) along%into_step = 4*along%into_step
     end do
-    t%n1 = n/t%n2
-    if (t%n2 == 1) then
-      t%first = complex_batch(sign, along, across, from, into)
-      return
-    end if
-
-    pitch = t%width*ior(t%n1, 1)   ! an odd multiple spreads over the sets of the cache
-    call memory%take(t%between, 2*pitch, t%n2)
-    inward = across
-    inward%into_step = [(product(across(:j - 1)%count), j=1, size(across))]
-    outward = across
-    outward%from_step = inward%into_step
-    t%first = complex_batch(sign, fft_loop(t%n1, t%n2*along%from_step, t%width), &
-      [inward, fft_loop(t%n2, along%from_step, pitch)], from, c_loc(t%between))
-    t%second = complex_batch(sign, fft_loop(t%n2, pitch, t%n1*along%into_step), &
-      [outward, fft_loop(t%n1, t%width, along%into_step)], c_loc(t%between), into)
-    allocate (t%angle(2, t%n1, t%n2))
-    do concurrent(k=0:t%n1 - 1, j=0:t%n2 - 1)
-      t%angle(:, k + 1, j + 1) = real([cos(2*pi*j*k/n), sign*sin(2*pi*j*k/n)], wp)
-    end do
+    t%inverse_plan = complex_batch(inverse_sign, along, across, modes, points)
+    t%forward_plan = complex_batch(forward_sign, reversed(along), reversed(across), points, modes)
   end function new_strided
 
-  subroutine run(t, from, into)
+  elemental type(fft_loop) function reversed(loop)
+    type(fft_loop), intent(in) :: loop
+
+    reversed = fft_loop(loop%count, loop%into_step, loop%from_step)
+  end function reversed
+
+  !> Spends `modes`.
+  subroutine inverse(t, modes, points)
     class(strided_transform), intent(in) :: t
-    type(c_ptr), intent(in) :: from, into
-    integer :: j
+    real(wp), intent(inout), target :: modes(2*t%width*t%n)
+    type(c_ptr), intent(in) :: points
+    integer :: i
 
-    if (t%n2 == 1) then
-      call t%first%run(from, into)
-      return
-    end if
-    call t%first%run(from, c_loc(t%between))
-    do j = 2, t%n2
-      call rotate(t%width, t%n1, t%angle(:, :, j), t%between(:, j))
+    do i = 0, t%splits - 1
+      call split(t%width, t%n/4**(i + 1), 4**i, t%w, modes)
     end do
-    call t%second%run(c_loc(t%between), into)
-  end subroutine run
+    call t%inverse_plan%run(c_loc(modes), points)
+  end subroutine inverse
 
-  pure subroutine rotate(width, n, angle, z)
-    integer, intent(in) :: width, n
-    real(wp), intent(in) :: angle(2, n)
-    real(wp), intent(inout) :: z(2, width, n)
-    real(wp) :: re, im
-    integer :: i, k
+  subroutine forward(t, points, modes)
+    class(strided_transform), intent(in) :: t
+    type(c_ptr), intent(in) :: points
+    real(wp), intent(inout), target :: modes(2*t%width*t%n)
+    integer :: i
 
-    do k = 2, n
-      do i = 1, width
-        re = z(1, i, k)
-        im = z(2, i, k)
-        z(1, i, k) = angle(1, k)*re - angle(2, k)*im
-        z(2, i, k) = angle(1, k)*im + angle(2, k)*re
+    call t%forward_plan%run(points, c_loc(modes))
+    do i = t%splits - 1, 0, -1
+      call join(t%width, t%n/4**(i + 1), 4**i, t%w, modes)
+    end do
+  end subroutine forward
+
+  !> In each of `parts` transforms of length 4 q, the modes k + j q make way for mode k of the
+  !> points 4 p + r: z(k, r) = exp(2 pi i r k/4q) times the sum over j of i^(r j) z(k, j).
+  !>
+  !> i z has the parts turn(c) z(3 - c). Read from the table, the signs cost no extra operation.
+  pure subroutine split(width, q, parts, w, z)
+    integer, intent(in) :: width, q, parts
+    real(wp), intent(in) :: w(3, parts, 0:4*q - 1)
+    real(wp), intent(inout) :: z(2, width, 0:q - 1, 0:3, parts)
+    real(wp), dimension(2) :: turn, a, b, d, e
+    integer :: c, i, k, p
+
+    turn = w(:2, 1, q)
+    do p = 1, parts
+      do k = 0, q - 1
+        associate (w1 => w(:, 1, k), w2 => w(:, 1, 2*k), w3 => w(:, 1, 3*k))
+          !GCC$ ivdep
+          do i = 1, width
+            a = z(:, i, k, 0, p) + z(:, i, k, 2, p)
+            b = z(:, i, k, 0, p) - z(:, i, k, 2, p)
+            e = z(:, i, k, 1, p) + z(:, i, k, 3, p)
+            d = z(:, i, k, 1, p) - z(:, i, k, 3, p)
+            do c = 1, 2
+              z(c, i, k, 0, p) = a(c) + e(c)
+              z(c, i, k, 1, p) = w1(3)*(b(c) + turn(c)*d(3 - c)) + w1(c)*(b(3 - c) - turn(c)*d(c))
+              z(c, i, k, 2, p) = w2(3)*(a(c) - e(c)) + w2(c)*(a(3 - c) - e(3 - c))
+              z(c, i, k, 3, p) = w3(3)*(b(c) - turn(c)*d(3 - c)) + w3(c)*(b(3 - c) + turn(c)*d(c))
+            end do
+          end do
+        end associate
       end do
     end do
-  end subroutine rotate
+  end subroutine split
+
+  !> The adjoint of `split`.
+  pure subroutine join(width, q, parts, w, z)
+    integer, intent(in) :: width, q, parts
+    real(wp), intent(in) :: w(3, parts, 0:4*q - 1)
+    real(wp), intent(inout) :: z(2, width, 0:q - 1, 0:3, parts)
+    real(wp), dimension(2) :: turn, a, b, d, e
+    integer :: c, i, k, p
+
+    turn = w(:2, 1, q)
+    do p = 1, parts
+      do k = 0, q - 1
+        associate (w1 => w(:, 1, k), w2 => w(:, 1, 2*k), w3 => w(:, 1, 3*k))
+          !GCC$ ivdep
+          do i = 1, width
+            do c = 1, 2
+              a(c) = z(c, i, k, 0, p)
+              b(c) = w1(3)*z(c, i, k, 1, p) - w1(c)*z(3 - c, i, k, 1, p)
+              e(c) = w2(3)*z(c, i, k, 2, p) - w2(c)*z(3 - c, i, k, 2, p)
+              d(c) = w3(3)*z(c, i, k, 3, p) - w3(c)*z(3 - c, i, k, 3, p)
+            end do
+            do c = 1, 2
+              z(c, i, k, 0, p) = (a(c) + e(c)) + (b(c) + d(c))
+              z(c, i, k, 1, p) = (a(c) - e(c)) - turn(c)*(b(3 - c) - d(3 - c))
+              z(c, i, k, 2, p) = (a(c) + e(c)) - (b(c) + d(c))
+              z(c, i, k, 3, p) = (a(c) - e(c)) + turn(c)*(b(3 - c) - d(3 - c))
+            end do
+          end do
+        end associate
+      end do
+    end do
+  end subroutine join
 
   impure elemental subroutine release(t)
     class(strided_transform), intent(inout) :: t
 
-    call t%first%release()
-    call t%second%release()
+    call t%forward_plan%release()
+    call t%inverse_plan%release()
   end subroutine release
 end module galiles_strided

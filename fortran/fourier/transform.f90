@@ -8,11 +8,13 @@
 module galiles_transform
   use, intrinsic :: iso_c_binding, only: c_loc
   use galiles_arena, only: arena
+  use galiles_blocks, only: column_block
   use galiles_constants, only: dp, pi, wp
-  use galiles_fftw, only: fft_loop, forward_sign, inverse_sign, real_batch, real_fft_batch
+  use galiles_fftw, only: complex_batch, fft_batch, fft_loop, forward_sign, inverse_sign, &
+    real_batch, real_fft_batch
   use galiles_pencils, only: pencils
   use galiles_stacks, only: batch_rows, block_columns, plane_stack
-  use galiles_strided, only: new_strided, strided_transform
+  use galiles_strided, only: is_short, new_strided, strided_transform
   implicit none
   private
   public :: new_transform
@@ -23,23 +25,31 @@ module galiles_transform
     real(wp), allocatable :: tangle(:, :), untangle(:, :)
     real(wp), pointer, contiguous :: folded(:, :) => null()   !< a batch, column by column
     !> Each for a full block of columns or batch of rows, and for the rest.
-    type(strided_transform) :: y_forward(2), y_inverse(2), x_forward(2), x_inverse(2)
+    type(strided_transform) :: along_y(2), along_x(2)
     type(real_fft_batch) :: x_odd(2)
+    logical :: direct   !< FFTW takes whole levels along y as they lie, which spares a copy
+    type(fft_batch) :: y_forward, y_inverse
   contains
     procedure :: forward, forward_x, forward_y, inverse, inverse_y, inverse_x
-    procedure :: from_modes, to_modes, to_points, from_points, points_in, release
+    procedure :: from_block, to_block, to_points, from_points, points_in, release
   end type plane_transform
 
 contains
 
-  type(plane_transform) function new_transform(ranks, memory, nx, ny, stack) result(t)
+  !> With `kept`, it transforms only so many columns; the others and the Nyquist row count as zero.
+  type(plane_transform) function new_transform(ranks, memory, nx, ny, stack, kept) result(t)
     type(pencils), intent(in), target :: ranks
     type(arena), intent(inout) :: memory
     integer, intent(in) :: nx, ny, stack
+    integer, intent(in), optional :: kept
     real(dp) :: angle(0:nx/4)
-    integer :: i, j, half, columns(2), rows(2)
+    integer :: i, j, half, wanted, columns(2), rows(2)
 
-    call t%lay_out(ranks, memory, nx, ny, nx/2 + 1, ny, stack)
+    wanted = nx/2 + 1
+    if (present(kept)) wanted = kept
+    call t%lay_out(ranks, memory, nx, ny, wanted, ny, stack)
+    t%whole = .not. present(kept)
+    t%read_columns = t%mx
     t%points = nx*t%rows
     t%batch_points = nx*batch_rows
     t%ix = [((t%first_column + i, i=0, t%columns - 1), j=1, ny)]
@@ -49,27 +59,29 @@ contains
     t%tangle = real(reshape([-sin(angle), cos(angle)], [size(angle), 2]), wp)
     t%untangle = real(reshape([-sin(angle), -cos(angle)], [size(angle), 2]), wp)
 
+    t%direct = t%whole .and. t%columns > 0 .and. (is_short(ny) .or. ny == 128)
+    if (t%direct) then
+      t%y_inverse = complex_batch(inverse_sign, fft_loop(ny, t%columns, 1), &
+        [fft_loop(t%columns, 1, t%column_pitch)], c_loc(t%folded), c_loc(t%by_column))
+      t%y_forward = complex_batch(forward_sign, fft_loop(ny, 1, t%columns), &
+        [fft_loop(t%columns, t%column_pitch, 1)], c_loc(t%by_column), c_loc(t%folded))
+    end if
     half = nx/2
     columns = [merge(block_columns, 0, t%kept >= block_columns), modulo(t%kept, block_columns)]
     rows = [merge(batch_rows, 0, t%rows >= batch_rows), modulo(t%rows, batch_rows)]
-    associate (a => c_loc(t%folded), b => c_loc(t%by_column), pitch => t%column_pitch)
-      do i = 1, 2
-        t%y_inverse(i) = new_strided(memory, inverse_sign, fft_loop(ny, t%columns, 1), &
-          [fft_loop(columns(i), 1, pitch)], a, b)
-        t%y_forward(i) = new_strided(memory, forward_sign, fft_loop(ny, 1, t%columns), &
-          [fft_loop(columns(i), pitch, 1)], b, a)
-        if (modulo(nx, 2) == 1) then
-          t%x_odd(i) = real_batch(nx, rows(i), batch_rows, b, a)
-          cycle
-        end if
-        t%x_inverse(i) = new_strided(memory, inverse_sign, fft_loop(half, batch_rows, 1), &
-          [fft_loop(rows(i), 1, half)], a, b)
-        t%x_forward(i) = new_strided(memory, forward_sign, fft_loop(half, 1, batch_rows), &
-          [fft_loop(rows(i), half, 1)], b, a)
-      end do
-    end associate
+    do i = 1, 2
+      t%along_y(i) = new_strided(ny, [columns(i)], [t%column_pitch], .true., c_loc(t%folded), &
+        c_loc(t%by_column))
+      if (modulo(nx, 2) == 1) then
+        t%x_odd(i) = real_batch(nx, rows(i), batch_rows, c_loc(t%by_column), c_loc(t%folded))
+      else
+        t%along_x(i) = new_strided(half, [rows(i)], [half], .true., c_loc(t%folded), &
+          c_loc(t%by_column), width=batch_rows)
+      end if
+    end do
   end function new_transform
 
+  !> Of a transform that keeps all columns.
   subroutine forward(t, points, modes)
     class(plane_transform), intent(in) :: t
     real(wp), intent(in) :: points(t%points)
@@ -103,23 +115,31 @@ contains
   !> Ends a whole stack.
   subroutine forward_y(t, modes)
     class(plane_transform), intent(in) :: t
-    real(wp), intent(inout), contiguous :: modes(:, :)
+    real(wp), intent(inout), target, contiguous :: modes(:, :)
     integer :: slot
 
     call t%to_columns([(slot, slot=1, size(modes, 2))])
     do slot = 1, size(modes, 2)
-      call t%to_modes(slot, modes(:, slot))
+      if (t%direct) then
+        call t%y_forward%run(c_loc(t%by_column(1, slot)), c_loc(modes(1, slot)))
+      else
+        call t%to_modes(slot, modes(:, slot))
+      end if
     end do
   end subroutine forward_y
 
   !> Begins a whole stack.
   subroutine inverse_y(t, modes)
     class(plane_transform), intent(in) :: t
-    real(wp), intent(in), contiguous :: modes(:, :)
+    real(wp), intent(in), target, contiguous :: modes(:, :)
     integer :: slot
 
     do slot = 1, size(modes, 2)
-      call t%from_modes(slot, modes(:, slot))
+      if (t%direct) then
+        call t%y_inverse%run(c_loc(modes(1, slot)), c_loc(t%by_column(1, slot)))
+      else
+        call t%from_modes(slot, modes(:, slot))
+      end if
     end do
     call t%to_rows([(slot, slot=1, size(modes, 2))])
   end subroutine inverse_y
@@ -136,29 +156,26 @@ contains
     end do
   end subroutine inverse_x
 
-  subroutine from_modes(t, slot, modes)
+  subroutine from_block(t, slot, b, values)
     class(plane_transform), intent(in) :: t
     integer, intent(in) :: slot
-    real(wp), intent(in), target :: modes(2*t%modes)
-    integer :: first
+    type(column_block), intent(in) :: b
+    real(wp), intent(inout) :: values(2, b%width, b%ny)
 
-    do first = 1, t%columns, block_columns
-      call t%y_inverse(merge(1, 2, first + block_columns <= t%columns + 1))%run( &
-        c_loc(modes(2*first - 1)), c_loc(t%by_column(t%column_start(first), slot)))
-    end do
-  end subroutine from_modes
+    call t%along_y(merge(1, 2, b%width == block_columns))%inverse(values, &
+      c_loc(t%by_column(2*t%column_pitch*b%o + 1, slot)))
+  end subroutine from_block
 
-  subroutine to_modes(t, slot, modes)
+  subroutine to_block(t, slot, b, values)
     class(plane_transform), intent(in) :: t
     integer, intent(in) :: slot
-    real(wp), intent(out), target :: modes(2*t%modes)
-    integer :: first
+    type(column_block), intent(in) :: b
+    real(wp), intent(out) :: values(2, b%width, b%ny)
 
-    do first = 1, t%columns, block_columns
-      call t%y_forward(merge(1, 2, first + block_columns <= t%columns + 1))%run( &
-        c_loc(t%by_column(t%column_start(first), slot)), c_loc(modes(2*first - 1)))
-    end do
-  end subroutine to_modes
+    call t%along_y(merge(1, 2, b%width == block_columns))%forward( &
+      c_loc(t%by_column(2*t%column_pitch*b%o + 1, slot)), values)
+    if (.not. t%whole .and. modulo(t%ny, 2) == 0) values(:, :, t%ny/2 + 1) = 0
+  end subroutine to_block
 
   pure integer function points_in(t, batch)
     class(plane_transform), intent(in) :: t
@@ -180,7 +197,7 @@ contains
       else
         call fold(t%nx/2, t%tangle, 1.0_wp, t%row_pitch, before, t%by_row(:, slot), batch_rows, 0, &
           t%folded)
-        call t%x_inverse(plan)%run(c_loc(t%folded), c_loc(points))
+        call t%along_x(plan)%inverse(t%folded, c_loc(points))
       end if
     end associate
   end subroutine to_points
@@ -197,7 +214,7 @@ contains
         call copy_batch(t%mx, scale, batch_rows, 0, t%folded, t%row_pitch, before, &
           t%by_row(:, slot))
       else
-        call t%x_forward(plan)%run(c_loc(points), c_loc(t%folded))
+        call t%along_x(plan)%forward(c_loc(points), t%folded)
         t%folded(:, t%mx) = t%folded(:, 1)
         call fold(t%nx/2, t%untangle, scale/2, batch_rows, 0, t%folded, t%row_pitch, before, &
           t%by_row(:, slot))
@@ -245,8 +262,8 @@ contains
 
     call t%y_forward%release()
     call t%y_inverse%release()
-    call t%x_forward%release()
-    call t%x_inverse%release()
+    call t%along_y%release()
+    call t%along_x%release()
     call t%x_odd%forward%release()
     call t%x_odd%inverse%release()
   end subroutine release

@@ -1,9 +1,9 @@
 !> The way from modes to the points where products are formed, and back: the 3/2 rule, or the
 !> plain grid behind a filter (Margairaz et al. 2018).
 module galiles_dealiasing
+  use galiles_blocks, only: column_block, take_block
   use galiles_constants, only: dp, wp
   use galiles_domain, only: domain
-  use galiles_fields, only: aligned, multiply
   use galiles_filters, only: transfer_function
   use galiles_padding, only: new_padding
   use galiles_stacks, only: plane_stack
@@ -14,10 +14,9 @@ module galiles_dealiasing
   type, public :: dealiasing
     class(plane_stack), allocatable :: planes
     real(dp) :: cutoff = 1               !< the fraction of the Nyquist wavenumber that passes
-    real(wp), allocatable :: filter(:)   !< none under the 3/2 rule
-    real(wp), pointer, contiguous :: filtered(:, :) => null()
+    real(wp), allocatable :: filter(:)   !< block after block; none under the 3/2 rule
   contains
-    procedure :: create, from_modes, to_modes
+    procedure :: create, from_block, to_block
   end type dealiasing
 
 contains
@@ -27,40 +26,54 @@ contains
     class(dealiasing), intent(inout) :: self
     type(domain), intent(in) :: d
     integer, intent(in) :: stack
+    real(wp), allocatable :: by_mode(:)
+    integer :: n
 
     associate (nx => d%grid%nx, ny => d%grid%ny, rule => d%keys%numerics%dealias)
       if (rule == "three_halves") then
         allocate (self%planes, source=new_padding(d%ranks, d%memory, nx, ny, stack))
         return
       end if
-      allocate (self%planes, source=new_transform(d%ranks, d%memory, nx, ny, stack))
-      self%filter = transfer_function(d%transform, rule, 1.0_dp)
-      call d%memory%take(self%filtered, aligned(size(self%filter)), 1)
+      allocate (self%planes, source=new_transform(d%ranks, d%memory, nx, ny, stack, &
+        kept=merge(nx/3 + 1, (nx + 1)/2, rule == "truncation")))
+      by_mode = transfer_function(d%transform, rule, 1.0_dp)
+      allocate (self%filter(size(by_mode)))
+      do n = 1, size(self%planes%blocks)
+        call take_block(self%planes%blocks(n), by_mode, &
+          self%filter(2*ny*self%planes%blocks(n)%o + 1:))
+      end do
       if (rule == "truncation") self%cutoff = 2/3.0_dp
       ! where exp(-36 k^36) is one half
       if (rule == "smoothing") self%cutoff = (log(2.0_dp)/36)**(1/36.0_dp)
     end associate
   end subroutine create
 
-  subroutine from_modes(self, slot, modes)
+  !> Spends `values`.
+  subroutine from_block(self, slot, b, values)
     class(dealiasing), intent(in) :: self
     integer, intent(in) :: slot
-    real(wp), intent(in) :: modes(2*self%planes%modes)
+    type(column_block), intent(in) :: b
+    real(wp), intent(inout) :: values(2*b%width*b%ny)
 
-    if (allocated(self%filter)) then
-      call multiply(size(modes), self%filter, modes, self%filtered)
-      call self%planes%from_modes(slot, self%filtered)
-    else
-      call self%planes%from_modes(slot, modes)
-    end if
-  end subroutine from_modes
+    if (allocated(self%filter)) call apply(b, self%filter(2*b%ny*b%o + 1:), values)
+    call self%planes%from_block(slot, b, values)
+  end subroutine from_block
 
-  subroutine to_modes(self, slot, modes)
+  subroutine to_block(self, slot, b, values)
     class(dealiasing), intent(in) :: self
     integer, intent(in) :: slot
-    real(wp), intent(out) :: modes(2*self%planes%modes)
+    type(column_block), intent(in) :: b
+    real(wp), intent(out) :: values(2*b%width*b%ny)
 
-    call self%planes%to_modes(slot, modes)
-    if (allocated(self%filter)) modes = self%filter*modes
-  end subroutine to_modes
+    call self%planes%to_block(slot, b, values)
+    if (allocated(self%filter)) call apply(b, self%filter(2*b%ny*b%o + 1:), values)
+  end subroutine to_block
+
+  pure subroutine apply(b, filter, values)
+    type(column_block), intent(in) :: b
+    real(wp), intent(in) :: filter(2*b%width*b%ny)
+    real(wp), intent(inout) :: values(2*b%width*b%ny)
+
+    values = filter*values
+  end subroutine apply
 end module galiles_dealiasing

@@ -3,9 +3,10 @@
 !> A sweep visits the levels from the bottom up. Each visit has three parts, and a stack of visits
 !> does each part for all its levels before the next, so that it needs two transposes in all:
 !>
-!>   1. `depart`: form the modes of the planes that the term needs, and transform them along y.
+!>   1. `depart`, for each block of columns: form the modes that the term needs, and transform them
+!>      along y.
 !>   2. For each batch of rows: transform along x, multiply, and transform back along x.
-!>   3. `arrive`: transform the products along y, and add them to the tendencies.
+!>   3. `arrive`, for each block: transform the products along y, and add them to the tendencies.
 !>
 !> A product takes the place in the stack of a plane that is spent.
 module galiles_passage
@@ -32,6 +33,7 @@ module galiles_passage
 contains
 
   !> How many levels of `planes` fine planes travel together; the same on all ranks along y.
+  !> Without a transpose one level is fastest, since more would leave the cache.
   pure integer function levels_per_stack(d, planes, levels)
     type(domain), intent(in) :: d
     integer, intent(in) :: planes, levels

@@ -10,11 +10,12 @@
 !>
 !> A last visit above the lid only gives du/dt and dv/dt of the top level.
 module galiles_rotational
+  use galiles_blocks, only: add_block, column_block, take_block
   use galiles_constants, only: pi, wp
   use galiles_dealiasing, only: dealiasing
   use galiles_domain, only: domain
-  use galiles_fields, only: aligned, multiply
-  use galiles_modes, only: add_derivatives, add_multiple, derivative, derivatives
+  use galiles_fields, only: aligned
+  use galiles_modes, only: clear
   use galiles_passage, only: places_for, slots_of, visit, visits
   use galiles_scheme, only: crossing_rate
   use galiles_spectrum, only: spectrum
@@ -79,29 +80,37 @@ contains
     integer, intent(in) :: low, high
     type(rate_limits), intent(inout) :: fastest
     type(visit), allocatable :: stack(:)
-    integer :: top, room, first, n, batch
+    integer :: top, room, first, n, batch, b
 
     top = high
     if (high == d%grid%nz .and. high == d%ranks%k1) top = high + 1
-    room = self%products%planes%stack/self%planes
-    do first = low, top, room
-      stack = visits(d, first, min(first + room - 1, top), self%planes)
-      do n = 1, size(stack)
-        call choose_planes(d, size(s%scalars), stack(n))
-        if (stack(n)%k <= d%grid%nz) call depart(self%products, s, stack(n))
-      end do
-      call self%products%planes%to_rows(slots_of(stack, to_points=.true.))
-      do n = 1, size(stack)
-        do batch = 1, self%products%planes%batches
-          call advect_wind(self, d, stack(n), batch, fastest)
-          if (stack(n)%k <= d%grid%nz) call advect_scalars(self, stack(n), batch)
+    associate (planes => self%products%planes)
+      room = planes%stack/self%planes
+      do first = low, top, room
+        stack = visits(d, first, min(first + room - 1, top), self%planes)
+        do n = 1, size(stack)
+          call choose_planes(d, size(s%scalars), stack(n))
+        end do
+        do b = 1, size(planes%blocks)
+          do n = 1, size(stack)
+            if (stack(n)%k <= d%grid%nz) call depart(self%products, s, stack(n), planes%blocks(b))
+          end do
+        end do
+        call planes%to_rows(slots_of(stack, to_points=.true.))
+        do batch = 1, planes%batches
+          do n = 1, size(stack)
+            call advect_wind(self, d, stack(n), batch, fastest)
+            if (stack(n)%k <= d%grid%nz) call advect_scalars(self, stack(n), batch)
+          end do
+        end do
+        call planes%to_columns(slots_of(stack, to_points=.false.))
+        do b = 1, size(planes%blocks)
+          do n = 1, size(stack)
+            call arrive(self%products, d, s, stack(n), planes%blocks(b))
+          end do
         end do
       end do
-      call self%products%planes%to_columns(slots_of(stack, to_points=.false.))
-      do n = 1, size(stack)
-        call arrive(self%products, d, s, stack(n))
-      end do
-    end do
+    end associate
   end subroutine add
 
   pure subroutine choose_planes(d, scalars, level)
@@ -122,29 +131,24 @@ contains
     end do
   end subroutine choose_planes
 
-  subroutine depart(products, s, level)
+  !> For one block of columns.
+  subroutine depart(products, s, level, b)
     type(dealiasing), intent(in) :: products
     type(spectrum), intent(in) :: s
     type(visit), intent(in) :: level
-    integer :: n
+    type(column_block), intent(in) :: b
+    integer :: plane, n
 
-    associate (k => level%k, base => level%base, modes => s%work(:, 1), &
-        u => s%state(iu), v => s%state(iv), w => s%state(iw))
-      if (level%takes(omega_z)) then
-        call derivatives(s%n, 1.0_wp, s%kx, v%v(:, k), -1.0_wp, s%ky, u%v(:, k), modes)
-        call products%from_modes(base + omega_z, modes)
-      end if
-      call products%from_modes(base + iu, u%v(:, k))
-      call products%from_modes(base + iv, v%v(:, k))
-      if (level%takes(iw)) then
-        call derivative(s%n, 1.0_wp, s%ky, w%v(:, k), modes)
-        call products%from_modes(base + dw_dy, modes)
-        call products%from_modes(base + iw, w%v(:, k))
-      end if
-      do n = 1, size(s%scalars)
-        call products%from_modes(base + scalar_value + 3*n, s%state(s%scalars(n))%v(:, k))
-      end do
-    end associate
+    call take_wind(b, s%kx, s%ky, s%state(iu)%v(:, level%k), s%state(iv)%v(:, level%k), &
+      s%state(iw)%v(:, level%k), s%work(:, iu), s%work(:, iv), s%work(:, iw), s%work(:, dw_dy), &
+      s%work(:, omega_z))
+    do plane = iu, omega_z
+      if (level%takes(plane)) call products%from_block(level%base + plane, b, s%work(:, plane))
+    end do
+    do n = 1, size(s%scalars)
+      call take_block(b, s%state(s%scalars(n))%v(:, level%k), s%work(:, 1))
+      call products%from_block(level%base + scalar_value + 3*n, b, s%work(:, 1))
+    end do
   end subroutine depart
 
   !> Leaves u, v and w of the batch in `here`.
@@ -168,14 +172,14 @@ contains
         if (level%takes(plane)) then
           call planes%to_points(base + plane, batch, here(:, plane))
         else
-          here(:, plane) = 0
+          call clear(points, here(:, plane))
         end if
       end do
       if (level%inner_face) then
         call planes%differentiate(base + iw, batch, real(2*pi/d%keys%grid%lx, wp))
         call planes%to_points(base + iw, batch, here(:, dw_dx))
       else   ! the first visit of a sweep
-        here(:, dw_dx) = 0
+        call clear(points, here(:, dw_dx))
         self%u_below(:points, batch) = here(:points, iu)
         self%v_below(:points, batch) = here(:points, iv)
         if (.not. level%own) return
@@ -198,57 +202,71 @@ contains
     type(rotational), intent(in) :: self
     type(visit), intent(in) :: level
     integer, intent(in) :: batch
-    integer :: points, n, base
+    !> Batches that the wind has spent; the last holds the scalar until it holds its flux.
+    integer, parameter :: batch_of(flux_x:flux_z) = [dw_dy, omega_z, dw_dx]
+    integer :: points, n, plane
 
-    ! The batches of the derivatives of w are spent.
-    associate (planes => self%products%planes, here => self%here, scalar => self%here(:, dw_dx), &
-        flux => self%here(:, dw_dy))
+    associate (planes => self%products%planes, here => self%here)
       points = planes%points_in(batch)
       do n = 1, size(self%scalars_below, 3)
-        base = level%base + 3*n
-        call planes%to_points(base + scalar_value, batch, scalar)
-        if (level%inner_face) then
-          call face_product(points, here(:, iw), scalar, self%scalars_below(:, batch, n), flux)
-          call planes%from_points(base + flux_z, batch, flux)
-        else
-          self%scalars_below(:points, batch, n) = scalar(:points)
-        end if
-        if (.not. level%own) cycle
-        call multiply(points, here(:, iu), scalar, flux)
-        call planes%from_points(base + flux_x, batch, flux)
-        call multiply(points, here(:, iv), scalar, flux)
-        call planes%from_points(base + flux_y, batch, flux)
+        call planes%to_points(level%base + scalar_value + 3*n, batch, here(:, batch_of(flux_z)))
+        call carry(points, here(:, iu), here(:, iv), here(:, iw), here(:, batch_of(flux_x)), &
+          here(:, batch_of(flux_y)), here(:, batch_of(flux_z)), self%scalars_below(:, batch, n))
+        do plane = flux_x, flux_z
+          if (level%gives(plane + 3*n)) then
+            call planes%from_points(level%base + plane + 3*n, batch, here(:, batch_of(plane)))
+          end if
+        end do
       end do
     end associate
   end subroutine advect_scalars
 
-  subroutine arrive(products, d, s, level)
+  subroutine arrive(products, d, s, level, b)
     type(dealiasing), intent(in) :: products
     type(domain), intent(in) :: d
     type(spectrum), intent(in) :: s
     type(visit), intent(in) :: level
-    integer :: i, n, base
+    type(column_block), intent(in) :: b
+    integer :: i, k, n, plane
 
-    associate (k => level%k, modes => s%work(:, 1), more_modes => s%work(:, 2))
-      do i = iu, iw
-        if (.not. level%gives(i)) cycle
-        call products%to_modes(level%base + i, modes)
-        call add_multiple(2*s%n, 1.0_wp, modes, s%rate(i)%v(:, merge(k, k - 1, i == iw)))
-      end do
-      do n = 1, size(s%scalars)
-        base = level%base + 3*n
-        i = s%scalars(n)
-        if (level%inner_face) then
-          call products%to_modes(base + flux_z, modes)
-          call s%add_vertical_flux(i, k, d%grid%level(k - 1), d%grid%level(k), 1.0_wp, modes)
+    do i = iu, iw
+      if (.not. level%gives(i)) cycle
+      call products%to_block(level%base + i, b, s%work(:, 1))
+      k = merge(level%k, level%k - 1, i == iw)
+      call add_block(b, s%work(:, 1), s%rate(i)%v(:, k))
+    end do
+    do n = 1, merge(size(s%scalars), 0, level%own .or. level%inner_face)
+      do plane = flux_x, flux_z
+        if (level%gives(plane + 3*n)) then
+          call products%to_block(level%base + plane + 3*n, b, s%work(:, plane))
+        else
+          call clear(size(s%work, 1), s%work(:, plane))
         end if
-        if (.not. level%own) cycle
-        call products%to_modes(base + flux_x, modes)
-        call products%to_modes(base + flux_y, more_modes)
-        call add_derivatives(s%n, -1.0_wp, s%kx, modes, s%ky, more_modes, s%rate(i)%v(:, k))
       end do
-    end associate
+      call s%add_fluxes(d%grid, b, s%scalars(n), level%k, 1.0_wp, 1.0_wp)
+    end do
   end subroutine arrive
+
+  !> The five planes of the wind, in one pass.
+  pure subroutine take_wind(b, kx, ky, u, v, w, u_block, v_block, w_block, dw_dy, omega_z)
+    type(column_block), intent(in) :: b
+    real(wp), intent(in) :: kx(2, b%columns), ky(2, b%ny)
+    real(wp), intent(in), dimension(2, b%columns, b%ny) :: u, v, w
+    real(wp), intent(out), dimension(2, b%width, b%ny) :: u_block, v_block, w_block, dw_dy, omega_z
+    integer :: c, i, j
+
+    do j = 1, b%ny
+      do i = 1, b%width
+        do c = 1, 2
+          u_block(c, i, j) = u(c, b%o + i, j)
+          v_block(c, i, j) = v(c, b%o + i, j)
+          w_block(c, i, j) = w(c, b%o + i, j)
+          dw_dy(c, i, j) = ky(c, j)*w(3 - c, b%o + i, j)
+          omega_z(c, i, j) = kx(c, b%o + i)*v(3 - c, b%o + i, j) - ky(c, j)*u(3 - c, b%o + i, j)
+        end do
+      end do
+    end do
+  end subroutine take_wind
 
   !> u x omega, with the products on a face shared between its cells by mass (`down`, `up`).
   !> x, y and z come as dw/dx, dw/dy and omega_z, and leave as du/dt and dv/dt one level down, and
@@ -273,17 +291,21 @@ contains
     end do
   end subroutine cross
 
-  !> The flux through a face. The value `below` it is replaced by the one above.
-  pure subroutine face_product(n, w, above, below, flux)
+  !> The fluxes x, y, z of a scalar that comes in z. It replaces the value `below`.
+  pure subroutine carry(n, u, v, w, x, y, z, below)
     integer, intent(in) :: n
-    real(wp), intent(in) :: w(n), above(n)
-    real(wp), intent(inout) :: below(n)
-    real(wp), intent(out) :: flux(n)
+    real(wp), intent(in) :: u(n), v(n), w(n)
+    real(wp), intent(out) :: x(n), y(n)
+    real(wp), intent(inout) :: z(n), below(n)
+    real(wp) :: scalar
     integer :: p
 
     do concurrent(p=1:n)
-      flux(p) = w(p)*(below(p) + above(p))/2
-      below(p) = above(p)
+      scalar = z(p)
+      x(p) = u(p)*scalar
+      y(p) = v(p)*scalar
+      z(p) = w(p)*(below(p) + scalar)/2
+      below(p) = scalar
     end do
-  end subroutine face_product
+  end subroutine carry
 end module galiles_rotational

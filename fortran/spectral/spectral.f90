@@ -4,17 +4,19 @@
 !> level, unless y is split. It repeats one level of each neighbour, which saves an exchange in
 !> mid-sweep.
 module galiles_spectral
+  use galiles_blocks, only: take_block
   use galiles_constants, only: dp, pi, wp
   use galiles_domain, only: domain
   use galiles_fields, only: aligned, field, new_field, new_layout, tile
   use galiles_flow, only: flow
   use galiles_halos, only: exchange_levels
-  use galiles_modes, only: add_multiple, blend
+  use galiles_modes, only: add_multiple, blend, clear
   use galiles_passage, only: levels_per_stack
   use galiles_rotational, only: advected_planes, rotational
   use galiles_scheme, only: scheme, terms
   use galiles_spectrum, only: spectrum
-  use galiles_stress, only: strain_modes, xx, xy, xz, yy, yz
+  use galiles_stacks, only: block_columns
+  use galiles_stress, only: centre_strain, face_strain, xx, xy, xz, yy, yz
   use galiles_subgrid, only: subgrid
   use galiles_tendencies, only: rate_limits, tendencies
   use galiles_timers, only: in_advection, in_closure, in_diffusion, in_halos
@@ -53,11 +55,13 @@ contains
       d%prognostic = new_layout(2*t%columns, t%ny, 0, k0, k1, self%halo)
       d%prognostic%in_modes = .true.
       self%tiles = [(d%prognostic%whole(k), k=max(k0 - 1, 1), min(k1 + 1, d%grid%nz))]
-      s%n = t%modes
-      s%kx = real(2*pi*t%ix/d%keys%grid%lx, wp)
-      s%ky = real(2*pi*t%iy/d%keys%grid%ly, wp)
-      self%k2 = real(s%kx, dp)**2 + real(s%ky, dp)**2
-      call d%memory%take(s%work, aligned(2*t%modes) + 48, 5)
+      associate (kx => real(2*pi*t%ix/d%keys%grid%lx, wp), ky => real(2*pi*t%iy/d%keys%grid%ly, wp))
+        self%k2 = real(kx, dp)**2 + real(ky, dp)**2
+        s%kx = reshape([(-kx(i), kx(i), i=1, t%columns)], [2, t%columns])
+        s%ky = reshape([(-ky(i), ky(i), i=1, t%modes, t%columns)], [2, t%ny])
+      end associate
+      ! The extra cache lines keep the blocks from competing for the same cache sets.
+      call d%memory%take(s%work, 2*block_columns*t%ny + 48, 5)
       call d%memory%take(s%zz_below, aligned(2*t%modes), 1)
       s%scalars = pack([(i, i=first_scalar, f%n)], .not. f%variables(first_scalar:)%carried_apart)
       allocate (s%state(f%n), s%rate(f%n))
@@ -73,6 +77,7 @@ contains
       call self%advection%create(d, scalars, self%levels)
       call self%stresses%create(d, scalars, self%levels)
     end associate
+    call self%stresses%planes%borrow(self%advection%products%planes)
     self%cutoff = self%advection%products%cutoff
   end subroutine create
 
@@ -107,9 +112,6 @@ contains
               call planes%forward_x(f%state(i)%v(:, k), k - low + 1, high - low + 1)
             end do
             call planes%forward_y(self%s%state(i)%v(:, low:high))
-            do k = low, high
-              call planes%drop_nyquist(self%s%state(i)%v(:, k))
-            end do
           else if (f%state(i)%shape%in_modes) then
             call planes%inverse_y(f%state(i)%v(:, low:high))
             do k = low, high
@@ -150,7 +152,7 @@ contains
     do i = 1, merge(f%n, 0, wanted%sources)
       if (f%variables(i)%carried_apart) cycle
       do k = t%k, high
-        self%s%rate(i)%v(:, k) = 0
+        call clear(d%prognostic%plane, self%s%rate(i)%v(:, k))
         call d%add_uniform(rates%uniform(k, i), self%s%rate(i), k)
       end do
     end do
@@ -161,7 +163,8 @@ contains
       call self%stresses%add(d, f, walls, self%s, self%model, t%k, high, self%mixing, rates, &
         fastest)
     else
-      call add_viscous(d, f, walls, self%s, t%k, high, self%mixing, rates, fastest)
+      call add_viscous(d, f, walls, self%s, self%stresses%planes%blocks, t%k, high, self%mixing, &
+        rates, fastest)
     end if
     call d%timer%lap(in_diffusion)
   end subroutine transport
@@ -202,22 +205,28 @@ contains
     integer :: k
 
     do k = d%ranks%k0, d%ranks%k1
-      call kernel(self%s%n, d%grid%level(k)%below, d%grid%level(k)%above, self%s%kx, self%s%ky, &
+      call kernel(d%transform%columns, d%grid%ny, &
+        d%grid%level(k)%below, d%grid%level(k)%above, self%s%kx, self%s%ky, &
         vector(iu)%v(:, k), vector(iv)%v(:, k), vector(iw)%v(:, k), vector(iw)%v(:, k + 1), &
         modes%v(:, k))
     end do
 
   contains
 
-    pure subroutine kernel(n, below, above, kx, ky, u, v, w, w_above, div)
-      integer, intent(in) :: n
-      real(wp), intent(in) :: below, above, kx(n), ky(n), u(2, n), v(2, n), w(2, n), w_above(2, n)
-      real(wp), intent(out) :: div(2, n)
-      integer :: p
+    pure subroutine kernel(columns, ny, below, above, kx, ky, u, v, w, w_above, div)
+      integer, intent(in) :: columns, ny
+      real(wp), intent(in) :: below, above, kx(2, columns), ky(2, ny)
+      real(wp), intent(in), dimension(2, columns, ny) :: u, v, w, w_above
+      real(wp), intent(out) :: div(2, columns, ny)
+      integer :: c, i, j
 
-      do concurrent(p=1:n)
-        div(1, p) = (above*w_above(1, p) - below*w(1, p)) - (kx(p)*u(2, p) + ky(p)*v(2, p))
-        div(2, p) = (above*w_above(2, p) - below*w(2, p)) + (kx(p)*u(1, p) + ky(p)*v(1, p))
+      do j = 1, ny
+        do i = 1, columns
+          do c = 1, 2
+            div(c, i, j) = (above*w_above(c, i, j) - below*w(c, i, j)) &
+              + (kx(c, i)*u(3 - c, i, j) + ky(c, j)*v(3 - c, i, j))
+          end do
+        end do
       end do
     end subroutine kernel
   end subroutine divergence
@@ -229,25 +238,29 @@ contains
     integer :: k
 
     do k = d%ranks%k0, d%ranks%k1
-      call kernel(self%s%n, real(d%grid%rho_face(k)/d%grid%mass_face(k), wp), self%s%kx, &
+      call kernel(d%transform%columns, d%grid%ny, &
+        real(d%grid%rho_face(k)/d%grid%mass_face(k), wp), self%s%kx, &
         self%s%ky, pressure%v(:, k - 1), pressure%v(:, k), vector(iu)%v(:, k), &
         vector(iv)%v(:, k), vector(iw)%v(:, k))
     end do
 
   contains
 
-    pure subroutine kernel(n, rdz, kx, ky, below, p, u, v, w)
-      integer, intent(in) :: n
-      real(wp), intent(in) :: rdz, kx(n), ky(n), below(2, n), p(2, n)
-      real(wp), intent(inout) :: u(2, n), v(2, n), w(2, n)
-      integer :: i
+    pure subroutine kernel(columns, ny, rdz, kx, ky, below, p, u, v, w)
+      integer, intent(in) :: columns, ny
+      real(wp), intent(in) :: rdz, kx(2, columns), ky(2, ny)
+      real(wp), intent(in), dimension(2, columns, ny) :: below, p
+      real(wp), intent(inout), dimension(2, columns, ny) :: u, v, w
+      integer :: c, i, j
 
-      do concurrent(i=1:n)
-        u(1, i) = u(1, i) + kx(i)*p(2, i)
-        u(2, i) = u(2, i) - kx(i)*p(1, i)
-        v(1, i) = v(1, i) + ky(i)*p(2, i)
-        v(2, i) = v(2, i) - ky(i)*p(1, i)
-        w(:, i) = w(:, i) - rdz*(p(:, i) - below(:, i))
+      do j = 1, ny
+        do i = 1, columns
+          do c = 1, 2
+            u(c, i, j) = u(c, i, j) - kx(c, i)*p(3 - c, i, j)
+            v(c, i, j) = v(c, i, j) - ky(c, j)*p(3 - c, i, j)
+            w(c, i, j) = w(c, i, j) - rdz*(p(c, i, j) - below(c, i, j))
+          end do
+        end do
       end do
     end subroutine kernel
   end subroutine subtract_gradient
@@ -260,26 +273,36 @@ contains
     integer, intent(in) :: k
     real(wp), intent(out), contiguous :: velocity(:, :), strain(:, :)
     integer, parameter :: place(xx:yz) = [1, 2, 4, 5, 6]
-    integer :: c
+    integer :: c, n
 
     call link(self, f%state, self%s%state)
-    associate (s => self%s, planes => self%stresses%planes, modes => self%s%work(:, 1), &
-        w => f%state(iw))
+    associate (s => self%s, planes => self%stresses%planes, weight => shear_weight(walls, k)/2)
       call planes%from_modes(iu, f%state(iu)%v(:, k))
       call planes%from_modes(iv, f%state(iv)%v(:, k))
-      call blend(2*s%n, 0.5_wp, w%v(:, k), 0.5_wp, w%v(:, k + 1), modes)
-      call planes%from_modes(iw, modes)
+      do n = 1, size(planes%blocks)
+        associate (b => planes%blocks(n))
+          call take_block(b, f%state(iw)%v(:, k), s%work(:, 1))
+          call take_block(b, f%state(iw)%v(:, k + 1), s%work(:, 2))
+          call blend(2*b%width*b%ny, 0.5_wp, s%work(:, 1), 0.5_wp, s%work(:, 2), s%work(:, 3))
+          call planes%from_block(iw, b, s%work(:, 3))
+        end associate
+      end do
       call planes%to_rows([iu, iv, iw])
       do c = iu, iw
         call planes%inverse_x(c, iw, velocity(:, c))
       end do
-      do c = xx, yz
-        call strain_modes(d, s, c, k, merge(1.0_wp, shear_weight(walls, k)/2, c <= xy), modes)
-        if (c >= xz) then
-          call strain_modes(d, s, c, k + 1, shear_weight(walls, k)/2, s%work(:, 2))
-          call add_multiple(2*s%n, 1.0_wp, s%work(:, 2), modes)
-        end if
-        call planes%from_modes(c, modes)
+
+      do n = 1, size(planes%blocks)
+        associate (b => planes%blocks(n))
+          call face_strain(d, s, b, k, weight, s%work(:, xz), s%work(:, yz))
+          call face_strain(d, s, b, k + 1, weight, s%work(:, 1), s%work(:, 2))
+          call add_multiple(2*b%width*b%ny, 1.0_wp, s%work(:, 1), s%work(:, xz))
+          call add_multiple(2*b%width*b%ny, 1.0_wp, s%work(:, 2), s%work(:, yz))
+          call centre_strain(d, s, b, k, 1.0_wp)
+          do c = xx, yz
+            call planes%from_block(c, b, s%work(:, c))
+          end do
+        end associate
       end do
       call planes%to_rows([xx, yy, xy, xz, yz])
       do c = xx, yz

@@ -1,33 +1,37 @@
 !> What the spectral terms share: wavenumbers, and every variable and tendency as modes.
 module galiles_spectrum
+  use galiles_blocks, only: add_divergence, column_block
   use galiles_constants, only: wp
   use galiles_fields, only: field
-  use galiles_grid, only: level_metric
-  use galiles_modes, only: add_multiple
+  use galiles_grid, only: grid
   implicit none
   private
 
   type, public :: spectrum
-    integer :: n                                 !< modes in a level
-    real(wp), allocatable :: kx(:), ky(:)        !< rad/m
+    !> -k and k, rad/m, of each column and of each row: i k z has the parts k(c) z(3 - c).
+    real(wp), allocatable :: kx(:, :), ky(:, :)
     type(field), allocatable :: state(:), rate(:)   !< copies for a variable kept on the grid
-    integer, allocatable :: scalars(:)           !< the variables that it carries, beside the wind
-    real(wp), pointer, contiguous :: work(:, :) => null()       !< five levels of modes
+    !> the variables that it carries, beside the wind
+    integer, allocatable :: scalars(:)
+    real(wp), pointer, contiguous :: work(:, :) => null()       !< five blocks of columns
     real(wp), pointer, contiguous :: zz_below(:, :) => null()   !< that stress, of the last level
   contains
-    procedure :: add_vertical_flux
+    procedure :: add_fluxes
   end type spectrum
 
 contains
 
-  !> `factor` times `flux` rises through face k, from the cell with the metric `low` to m.
-  subroutine add_vertical_flux(self, i, k, low, m, factor, flux)
+  !> Variable i gains from three fluxes in `work`: `along` times the first two at centre k, and
+  !> `upward` times the third through face k.
+  subroutine add_fluxes(self, g, b, i, k, along, upward)
     class(spectrum), intent(in) :: self
+    type(grid), intent(in) :: g
+    type(column_block), intent(in) :: b
     integer, intent(in) :: i, k
-    type(level_metric), intent(in) :: low, m
-    real(wp), intent(in) :: factor, flux(2*self%n)
+    real(wp), intent(in) :: along, upward
 
-    call add_multiple(2*self%n, -factor*low%above, flux, self%rate(i)%v(:, k - 1))
-    call add_multiple(2*self%n, factor*m%below, flux, self%rate(i)%v(:, k))
-  end subroutine add_vertical_flux
+    call add_divergence(b, self%kx, self%ky, -along, upward*g%level(k)%below, &
+      -upward*g%level(k - 1)%above, self%work(:, 1), self%work(:, 2), self%work(:, 3), &
+      self%rate(i)%v(:, k), self%rate(i)%v(:, k - 1))
+  end subroutine add_fluxes
 end module galiles_spectrum

@@ -1,45 +1,88 @@
-!> Strain and stress as Fourier modes: the strain of the wind, and the divergence of a stress.
+!> Strain and stress on blocks of Fourier modes: the wind's strain, and a stress's divergence.
 module galiles_stress
+  use galiles_blocks, only: column_block
   use galiles_constants, only: wp
   use galiles_domain, only: domain
   use galiles_grid, only: level_metric
-  use galiles_modes, only: derivatives, shear
   use galiles_passage, only: visit
   use galiles_spectrum, only: spectrum
   use galiles_variables, only: iu, iv, iw
   implicit none
   private
-  public :: strain_modes, needed_stresses, add_stress
+  public :: centre_strain, face_strain, needed_stresses, add_stress
 
   !> The components of a symmetric tensor without trace. The last two lie on faces.
   integer, parameter, public :: xx = 1, yy = 2, xy = 3, xz = 4, yz = 5
 
 contains
 
-  !> `factor` times component c of the strain, at centre k or face k.
-  subroutine strain_modes(d, s, c, k, factor, modes)
+  !> `factor` times xx, yy and xy of centre k, into those places of `s%work`.
+  subroutine centre_strain(d, s, b, k, factor)
     type(domain), intent(in) :: d
     type(spectrum), intent(in) :: s
-    integer, intent(in) :: c, k
+    type(column_block), intent(in) :: b
+    integer, intent(in) :: k
     real(wp), intent(in) :: factor
-    real(wp), intent(out) :: modes(2*s%n)
 
-    associate (u => s%state(iu), v => s%state(iv), w => s%state(iw), half => factor/2, &
-        third => -factor*d%grid%level(k)%dilation, rdz => factor/2*d%grid%level(k)%rdz_below)
-      select case (c)
-      case (xx)
-        call shear(s%n, factor, s%kx, u%v(:, k), third, w%v(:, k), third, w%v(:, k + 1), modes)
-      case (yy)
-        call shear(s%n, factor, s%ky, v%v(:, k), third, w%v(:, k), third, w%v(:, k + 1), modes)
-      case (xy)
-        call derivatives(s%n, half, s%ky, u%v(:, k), half, s%kx, v%v(:, k), modes)
-      case (xz)
-        call shear(s%n, half, s%kx, w%v(:, k), rdz, u%v(:, k), -rdz, u%v(:, k - 1), modes)
-      case default
-        call shear(s%n, half, s%ky, w%v(:, k), rdz, v%v(:, k), -rdz, v%v(:, k - 1), modes)
-      end select
-    end associate
-  end subroutine strain_modes
+    call kernel(s%kx, s%ky, d%grid%level(k)%dilation, s%state(iu)%v(:, k), s%state(iv)%v(:, k), &
+      s%state(iw)%v(:, k), s%state(iw)%v(:, k + 1), s%work(:, xx), s%work(:, yy), s%work(:, xy))
+
+  contains
+
+    pure subroutine kernel(kx, ky, dilation, u, v, w, w_above, xx, yy, xy)
+      real(wp), intent(in) :: kx(2, b%columns), ky(2, b%ny), dilation
+      real(wp), intent(in), dimension(2, b%columns, b%ny) :: u, v, w, w_above
+      real(wp), intent(out), dimension(2, b%width, b%ny) :: xx, yy, xy
+      real(wp) :: third
+      integer :: c, i, j
+
+      do j = 1, b%ny
+        do i = 1, b%width
+          do c = 1, 2
+            third = dilation*(w(c, b%o + i, j) + w_above(c, b%o + i, j))
+            xx(c, i, j) = factor*(kx(c, b%o + i)*u(3 - c, b%o + i, j) - third)
+            yy(c, i, j) = factor*(ky(c, j)*v(3 - c, b%o + i, j) - third)
+            xy(c, i, j) = factor/2*(ky(c, j)*u(3 - c, b%o + i, j) + kx(c, b%o + i)*v(3 - c, b%o &
+              + i, j))
+          end do
+        end do
+      end do
+    end subroutine kernel
+  end subroutine centre_strain
+
+  !> `factor` times xz and yz of face k, into two blocks.
+  subroutine face_strain(d, s, b, k, factor, along_x, along_y)
+    type(domain), intent(in) :: d
+    type(spectrum), intent(in) :: s
+    type(column_block), intent(in) :: b
+    integer, intent(in) :: k
+    real(wp), intent(in) :: factor
+    real(wp), intent(out), dimension(2, b%width, b%ny) :: along_x, along_y
+
+    call kernel(s%kx, s%ky, d%grid%level(k)%rdz_below, s%state(iu)%v(:, k - 1), &
+      s%state(iu)%v(:, k), s%state(iv)%v(:, k - 1), s%state(iv)%v(:, k), s%state(iw)%v(:, k), &
+      along_x, along_y)
+
+  contains
+
+    pure subroutine kernel(kx, ky, rdz, u_below, u, v_below, v, w, xz, yz)
+      real(wp), intent(in) :: kx(2, b%columns), ky(2, b%ny), rdz
+      real(wp), intent(in), dimension(2, b%columns, b%ny) :: u_below, u, v_below, v, w
+      real(wp), intent(out), dimension(2, b%width, b%ny) :: xz, yz
+      integer :: c, i, j
+
+      do j = 1, b%ny
+        do i = 1, b%width
+          do c = 1, 2
+            xz(c, i, j) = factor/2*(rdz*(u(c, b%o + i, j) - u_below(c, b%o + i, j)) &
+              + kx(c, b%o + i)*w(3 - c, b%o + i, j))
+            yz(c, i, j) = factor/2*(rdz*(v(c, b%o + i, j) - v_below(c, b%o + i, j)) &
+              + ky(c, j)*w(3 - c, b%o + i, j))
+          end do
+        end do
+      end do
+    end subroutine kernel
+  end subroutine face_strain
 
   !> The components that act on own levels. Below them, xx and yy make the zz of the lowest w.
   pure function needed_stresses(d, level) result(needed)
@@ -54,38 +97,44 @@ contains
 
   !> Adds the divergence of the stress in `s%work`, of centre k and face k, to the tendencies of
   !> levels k - 1 and k. Levels must come from the bottom up.
-  subroutine add_stress(d, s, k)
+  subroutine add_stress(d, s, b, k)
     type(domain), intent(in) :: d
     type(spectrum), intent(in) :: s
+    type(column_block), intent(in) :: b
     integer, intent(in) :: k
 
-    call diverge(s%n, d%grid%level(k - 1)%above, d%grid%level(k), s%kx, s%ky, s%work(:, xx), &
-      s%work(:, yy), s%work(:, xy), s%work(:, xz), s%work(:, yz), s%zz_below, &
+    call diverge(b, d%grid%level(k - 1)%above, d%grid%level(k), s%kx, s%ky, s%work(:, xx), &
+      s%work(:, yy), s%work(:, xy), s%work(:, xz), s%work(:, yz), s%zz_below(2*b%ny*b%o + 1:, 1), &
       s%rate(iu)%v(:, k - 1), s%rate(iv)%v(:, k - 1), s%rate(iu)%v(:, k), s%rate(iv)%v(:, k), &
       s%rate(iw)%v(:, k))
   end subroutine add_stress
 
-  !> The divergence of the stress of one centre and of the face under it, in one pass. `zz` comes
-  !> from the level below, and leaves as this level's.
-  pure subroutine diverge(n, down, m, kx, ky, xx, yy, xy, xz, yz, zz, du_below, dv_below, du, dv, &
+  !> In one pass. `zz` comes from the level below, and leaves as this level's.
+  pure subroutine diverge(b, down, m, kx, ky, xx, yy, xy, xz, yz, zz, du_below, dv_below, du, dv, &
       dw)
-    integer, intent(in) :: n
+    type(column_block), intent(in) :: b
     type(level_metric), intent(in) :: m
-    real(wp), intent(in) :: down, kx(n), ky(n), xx(2, n), yy(2, n), xy(2, n), xz(2, n), yz(2, n)
-    real(wp), intent(inout) :: zz(2, n), du_below(2, n), dv_below(2, n)
-    real(wp), intent(inout) :: du(2, n), dv(2, n), dw(2, n)
-    real(wp), parameter :: turn(2) = [-1, 1]
-    integer :: p, c
+    real(wp), intent(in) :: down, kx(2, b%columns), ky(2, b%ny)
+    real(wp), intent(in), dimension(2, b%width, b%ny) :: xx, yy, xy, xz, yz
+    real(wp), intent(inout) :: zz(2, b%width, b%ny)
+    real(wp), intent(inout), dimension(2, b%columns, b%ny) :: du_below, dv_below, du, dv, dw
+    integer :: c, i, j, p
 
-    do p = 1, n
-      do c = 1, 2
-        du_below(c, p) = du_below(c, p) + down*xz(c, p)
-        dv_below(c, p) = dv_below(c, p) + down*yz(c, p)
-        du(c, p) = du(c, p) - m%below*xz(c, p) + turn(c)*(kx(p)*xx(3 - c, p) + ky(p)*xy(3 - c, p))
-        dv(c, p) = dv(c, p) - m%below*yz(c, p) + turn(c)*(kx(p)*xy(3 - c, p) + ky(p)*yy(3 - c, p))
-        dw(c, p) = dw(c, p) - m%w_below*zz(c, p) - m%w_above*(xx(c, p) + yy(c, p)) &
-          + turn(c)*(kx(p)*xz(3 - c, p) + ky(p)*yz(3 - c, p))
-        zz(c, p) = -(xx(c, p) + yy(c, p))
+    do j = 1, b%ny
+      do i = 1, b%width
+        do c = 1, 2
+          p = b%o + i
+          du_below(c, p, j) = du_below(c, p, j) + down*xz(c, i, j)
+          dv_below(c, p, j) = dv_below(c, p, j) + down*yz(c, i, j)
+          du(c, p, j) = du(c, p, j) - m%below*xz(c, i, j) &
+            + (kx(c, p)*xx(3 - c, i, j) + ky(c, j)*xy(3 - c, i, j))
+          dv(c, p, j) = dv(c, p, j) - m%below*yz(c, i, j) &
+            + (kx(c, p)*xy(3 - c, i, j) + ky(c, j)*yy(3 - c, i, j))
+          dw(c, p, j) = dw(c, p, j) - m%w_below*zz(c, i, j) - m%w_above*(xx(c, i, j) &
+            + yy(c, i, j)) &
+            + (kx(c, p)*xz(3 - c, i, j) + ky(c, j)*yz(3 - c, i, j))
+          zz(c, i, j) = -(xx(c, i, j) + yy(c, i, j))
+        end do
       end do
     end do
   end subroutine diverge

@@ -11,17 +11,19 @@
 !>
 !> A first visit below all these only takes the shear of the lowest face.
 module galiles_subgrid
+  use galiles_blocks, only: column_block, take_gradient
   use galiles_closure, only: closure, evaluate_closure
   use galiles_constants, only: wp
   use galiles_domain, only: domain
   use galiles_eddies, only: eddies
   use galiles_fields, only: aligned, field, tile
   use galiles_flow, only: flow
-  use galiles_modes, only: add_derivatives, blend, derivative
+  use galiles_modes, only: blend, clear
   use galiles_passage, only: places_for, slots_of, visit, visits
   use galiles_spectrum, only: spectrum
   use galiles_stacks, only: batch_rows
-  use galiles_stress, only: add_stress, needed_stresses, strain_modes, xx, xy, xz, yy, yz
+  use galiles_stress, only: add_stress, centre_strain, face_strain, needed_stresses, &
+    xx, xy, xz, yy, yz
   use galiles_tendencies, only: rate_limits, tendencies
   use galiles_transform, only: new_transform, plane_transform
   use galiles_wall, only: shear_weight, wall
@@ -54,7 +56,7 @@ contains
 
     self%per_visit = along_z + 3*scalars
     self%planes = new_transform(d%ranks, d%memory, d%grid%nx, d%grid%ny, &
-      places_for(self%per_visit, levels))
+      places_for(self%per_visit, levels), kept=(d%grid%nx + 1)/2)
     ! The extra cache lines keep the batches from competing for the same cache sets.
     call d%memory%take(self%strain, aligned(self%planes%batch_points) + 48, yz)
     call d%memory%take(self%work, size(self%strain, 1), 3)
@@ -83,7 +85,7 @@ contains
     type(tendencies), intent(inout) :: rates
     type(rate_limits), intent(inout) :: fastest
     type(visit), allocatable :: stack(:)
-    integer :: bottom, room, first, n, batch
+    integer :: bottom, room, first, n, batch, b
 
     bottom = low
     if (low == max(d%ranks%k0 - 1, 1)) bottom = low - 1
@@ -92,18 +94,24 @@ contains
       stack = visits(d, first, min(first + room - 1, high), self%per_visit)
       do n = 1, size(stack)
         call choose_planes(d, size(s%scalars), stack(n)%k >= low, stack(n))
-        call depart(self%planes, d, s, stack(n))
+      end do
+      do b = 1, size(self%planes%blocks)
+        do n = 1, size(stack)
+          call depart(self%planes, d, s, stack(n), self%planes%blocks(b))
+        end do
       end do
       call self%planes%to_rows(slots_of(stack, to_points=.true.))
-      do n = 1, size(stack)
-        do batch = 1, self%planes%batches
+      do batch = 1, self%planes%batches
+        do n = 1, size(stack)
           call mix(stack(n), batch, d%points%strip((batch - 1)*batch_rows + 1, &
             min(batch*batch_rows, self%planes%rows), stack(n)%k))
         end do
       end do
       call self%planes%to_columns(slots_of(stack, to_points=.false.))
-      do n = 1, size(stack)
-        if (stack(n)%k >= low) call arrive(self%planes, d, s, stack(n))
+      do b = 1, size(self%planes%blocks)
+        do n = 1, size(stack)
+          if (stack(n)%k >= low) call arrive(self%planes, d, s, stack(n), self%planes%blocks(b))
+        end do
       end do
     end do
 
@@ -160,26 +168,25 @@ contains
     end do
   end subroutine choose_planes
 
-  subroutine depart(planes, d, s, level)
+  subroutine depart(planes, d, s, level, b)
     type(plane_transform), intent(in) :: planes
     type(domain), intent(in) :: d
     type(spectrum), intent(in) :: s
     type(visit), intent(in) :: level
+    type(column_block), intent(in) :: b
     integer :: c, n
 
-    associate (k => level%k, modes => s%work(:, 1))
-      do c = xx, yz
-        if (.not. level%takes(c)) cycle
-        call strain_modes(d, s, c, merge(k, k + 1, c < xz), 1.0_wp, modes)
-        call planes%from_modes(level%base + c, modes)
-      end do
-      do n = 1, merge(size(s%scalars), 0, level%own)
-        call derivative(s%n, 1.0_wp, s%kx, s%state(s%scalars(n))%v(:, k), modes)
-        call planes%from_modes(level%base + along_x + 3*n, modes)
-        call derivative(s%n, 1.0_wp, s%ky, s%state(s%scalars(n))%v(:, k), modes)
-        call planes%from_modes(level%base + along_y + 3*n, modes)
-      end do
-    end associate
+    if (level%takes(xx)) call centre_strain(d, s, b, level%k, 1.0_wp)
+    call face_strain(d, s, b, level%k + 1, 1.0_wp, s%work(:, xz), s%work(:, yz))
+    do c = xx, yz
+      if (level%takes(c)) call planes%from_block(level%base + c, b, s%work(:, c))
+    end do
+    do n = 1, merge(size(s%scalars), 0, level%own)
+      call take_gradient(b, s%kx, s%ky, 1.0_wp, s%state(s%scalars(n))%v(:, level%k), s%work(:, 1), &
+        s%work(:, 2))
+      call planes%from_block(level%base + along_x + 3*n, b, s%work(:, 1))
+      call planes%from_block(level%base + along_y + 3*n, b, s%work(:, 2))
+    end do
   end subroutine depart
 
   !> The first level's viscosity follows the wall law and is blind to the shear above it, so the
@@ -266,44 +273,35 @@ contains
     end associate
   end subroutine give_fluxes
 
-  subroutine arrive(planes, d, s, level)
+  subroutine arrive(planes, d, s, level, b)
     type(plane_transform), intent(in) :: planes
     type(domain), intent(in) :: d
     type(spectrum), intent(in) :: s
     type(visit), intent(in) :: level
-    integer :: c, n
+    type(column_block), intent(in) :: b
+    integer :: n
 
-    do c = xx, yz
-      call fetch(c, s%work(:, c))
+    call fetch(xx, yz)
+    call add_stress(d, s, b, level%k)
+    do n = 1, merge(size(s%scalars), 0, level%own .or. level%inner_face)
+      call fetch(along_x + 3*n, along_z + 3*n)
+      call s%add_fluxes(d%grid, b, s%scalars(n), level%k, -1.0_wp, -d%grid%level(level%k)%rdz_below)
     end do
-    call add_stress(d, s, level%k)
-    associate (k => level%k, modes => s%work(:, 1), more_modes => s%work(:, 2), &
-        m => d%grid%level(level%k))
-      do n = 1, size(s%scalars)
-        if (level%own) then
-          call fetch(along_x + 3*n, modes)
-          call fetch(along_y + 3*n, more_modes)
-          call add_derivatives(s%n, 1.0_wp, s%kx, modes, s%ky, more_modes, &
-            s%rate(s%scalars(n))%v(:, k))
-        end if
-        if (.not. level%inner_face) cycle
-        call fetch(along_z + 3*n, modes)
-        call s%add_vertical_flux(s%scalars(n), k, d%grid%level(k - 1), m, -m%rdz_below, modes)
-      end do
-    end associate
 
   contains
 
-    subroutine fetch(plane, modes)
-      integer, intent(in) :: plane
-      real(wp), intent(out) :: modes(2*s%n)
+    !> These planes go to the start of `s%work`.
+    subroutine fetch(first, last)
+      integer, intent(in) :: first, last
+      integer :: plane
 
-      if (level%gives(plane)) then
-        call planes%to_modes(level%base + plane, modes)
-        call planes%drop_nyquist(modes)
-      else
-        modes = 0
-      end if
+      do plane = first, last
+        if (level%gives(plane)) then
+          call planes%to_block(level%base + plane, b, s%work(:, plane - first + 1))
+        else
+          call clear(size(s%work, 1), s%work(:, plane - first + 1))
+        end if
+      end do
     end subroutine fetch
   end subroutine arrive
 
