@@ -23,7 +23,8 @@ from galiles._loop.progress import Display, Meter
 from galiles._loop.schedule import Schedule, Stop, same_time
 from galiles._loop.stops import STOP_SIGNALS, Stopped, requests
 from galiles._output import Recorder
-from galiles._radiation import Radiator, check_runnable
+from galiles._radiation import check_runnable
+from galiles._radiation.radiator import Radiator
 from galiles._ranks.mpi import MPI, on_all
 from galiles._start.initial import Start
 from galiles._storage.archive import Archive

@@ -1,5 +1,16 @@
-"""Sunlight and long waves by RRTMG, whose heating the core holds and applies."""
+"""Sunlight and long waves by RRTMG, whose heating the core holds and applies.
 
-from galiles._radiation.radiator import Radiator, check_runnable
+`radiator` does that, and starts MPI when it is imported. This file must not.
+"""
 
-__all__ = ["Radiator", "check_runnable"]
+from galiles._case import Case
+from galiles._case.processes.radiation import missing_library
+from galiles._radiation.sun import sun_at
+
+
+def check_runnable(case: Case) -> None:
+    """Raise CaseError if the case's radiation cannot run here."""
+    if problem := missing_library(case):
+        raise problem.at(None)
+    if case.radiation.model == "rrtmg":
+        sun_at(case, 0.0)

@@ -8,26 +8,18 @@ import numpy as np
 
 from galiles._case.changes import changed_keys
 from galiles._case.geometry import Array, faces, table
-from galiles._case.processes.radiation import FLUXES, missing_library
+from galiles._case.processes.radiation import FLUXES
 from galiles._errors import BlowUp
 from galiles._radiation import sharing, upper_air
 from galiles._radiation.rrtmg import OTHER_GASES, R_DRY, Air, Surroundings
 from galiles._radiation.sun import sun_at
+from galiles._ranks.mpi import MPI
 
 if TYPE_CHECKING:
     from galiles._case import Case
     from galiles._core import Core
-    from galiles._ranks.mpi import MPI
 
 _P00 = 1e5  # Pa, where potential temperature equals temperature
-
-
-def check_runnable(case: Case) -> None:
-    """Raise CaseError if the case's radiation cannot run here. Needs no MPI."""
-    if problem := missing_library(case):
-        raise problem.at(None)
-    if case.radiation.model == "rrtmg":
-        sun_at(case, 0.0)
 
 
 class Radiator:
@@ -45,8 +37,6 @@ class Radiator:
             self._pile = core.comm.Split(along_x + core.ranks_x * along_y, along_z)
 
     def close(self) -> None:
-        from galiles._ranks.mpi import MPI
-
         pile, self._pile = self._pile, None
         if pile is not None and not MPI.Is_finalized():
             pile.Free()
