@@ -7,9 +7,13 @@ module galiles_thermodynamics
   use galiles_settings, only: physics_keys
   implicit none
   private
-  public :: saturation_humidity, relative_humidity, balance_pressure, moist_buoyancy, &
-    dry_buoyancy, air_of
+  public :: saturation_humidity, saturation_humidities, vapour_pressure, relative_humidity, &
+    balance_pressure, cloud_water, moist_buoyancy, dry_buoyancy, air_of
 
+  !> Scattered cells are gathered so many at a time, which lets their exponentials be vectorised.
+  integer, parameter, public :: batch = 16
+
+  integer, parameter :: listed = 512   !< the most cells that are sought at once
   real(dp), parameter :: ratio = r_dry/r_vapour
   real(dp), parameter :: smooth_width = 0.5e-3_dp   !< kg/kg; Lamaakel and Matheou (2021), eq. 17
 
@@ -46,11 +50,13 @@ contains
   pure real(dp) function virtual_theta(air, exner, thl, qt) result(thv)
     class(atmosphere), intent(in) :: air
     real(dp), intent(in) :: exner, thl, qt
-    real(dp) :: ql, by_thl, by_qt
+    real(dp), dimension(batch) :: ql, each, by_thl, by_qt
 
     thv = thl
-    if (qt > 0) call condense(air, p00*exner**(air%cp/r_dry), exner, thl, qt, ql, thv, by_thl, &
-      by_qt)
+    if (.not. qt > 0) return
+    call condense(air, p00*exner**(air%cp/r_dry), exner, spread(thl, 1, batch), &
+      spread(qt, 1, batch), ql, each, by_thl, by_qt)
+    thv = each(1)
   end function virtual_theta
 
   !> qs and dqs/dT.
@@ -65,6 +71,24 @@ contains
     qs = ratio*es/rest
     slope = qs*pressure/rest*a*b/(celsius + b)**2
   end subroutine saturation_humidity
+
+  pure subroutine saturation_humidities(pressure, temperature, qs, slope)
+    real(dp), intent(in) :: pressure, temperature(batch)
+    real(dp), intent(out) :: qs(batch), slope(batch)
+    integer :: i
+
+    do i = 1, batch
+      call saturation_humidity(pressure, temperature(i), qs(i), slope(i))
+    end do
+  end subroutine saturation_humidities
+
+  !> Of air with this specific humidity.
+  pure function vapour_pressure(pressure, vapour)
+    real(dp), intent(in) :: pressure, vapour(batch)
+    real(dp) :: vapour_pressure(batch)
+
+    vapour_pressure = pressure*vapour/(ratio + (1 - ratio)*vapour)
+  end function vapour_pressure
 
   !> The vapour's pressure over that at saturation.
   pure subroutine relative_humidity(n, pressure, temperature, qt, ql, humidity)
@@ -114,11 +138,81 @@ contains
     end do
   end subroutine dry_buoyancy
 
+  !> qs is convex in T, so its tangent at any `thl` bounds it from below. Air of level k is clear
+  !> where qt - `tilt` thl < `bound`, and only the rest need meet an exponential.
+  pure subroutine tangent(air, k, exner, thl, tilt, bound)
+    type(atmosphere), intent(in) :: air
+    integer, intent(in) :: k
+    real(dp), intent(in) :: exner
+    real(wp), intent(in) :: thl
+    real(wp), intent(out) :: tilt, bound
+    real(wp), parameter :: rounding = 1.0e-6_wp
+    real(dp) :: qs, slope
+
+    call saturation_humidity(air%pressure(k), exner*(air%theta0 + thl), qs, slope)
+    tilt = real(slope*exner, wp)
+    bound = real(qs - merge(smooth_width, 0.0_dp, air%smooth), wp) - tilt*thl - rounding
+  end subroutine tangent
+
+  !> The next cells from `start` on that may be cloudy, of which there are `found`. The last is
+  !> repeated to fill the last batch.
+  pure subroutine next_moist_cells(n, thl, qt, tilt, bound, start, at, found)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: thl(n), qt(n), tilt, bound
+    integer, intent(inout) :: start
+    integer, intent(out) :: at(listed + batch), found
+    integer, parameter :: chunk = 32
+    real(wp) :: worst
+    integer :: p
+
+    found = 0
+    do while (start <= n .and. found + chunk <= listed)
+      worst = -huge(worst)
+      do p = start, min(start + chunk - 1, n)
+        worst = max(worst, qt(p) - tilt*thl(p))
+      end do
+      do p = start, merge(min(start + chunk - 1, n), 0, worst >= bound)
+        at(found + 1) = p
+        found = found + merge(1, 0, qt(p) - tilt*thl(p) >= bound)
+      end do
+      start = start + chunk
+    end do
+    if (found > 0) at(found + 1:found + batch) = at(found)
+  end subroutine next_moist_cells
+
+  !> ql alone, at level k. `cloudy` is whether there is any.
+  pure subroutine cloud_water(air, k, n, thl, qt, ql, cloudy)
+    type(atmosphere), intent(in) :: air
+    integer, intent(in) :: k, n
+    real(wp), intent(in) :: thl(n), qt(n)
+    real(wp), intent(out) :: ql(n)
+    logical, intent(out) :: cloudy
+    real(dp), dimension(batch) :: liquid, thv, by_thl, by_qt
+    real(dp) :: exner
+    real(wp) :: tilt, bound
+    integer :: cells(listed + batch), at(batch), start, found, first, i
+
+    exner = air%exner(air%pressure(k))
+    call tangent(air, k, exner, thl(1), tilt, bound)
+    ql = 0
+    cloudy = .false.
+    start = 1
+    do while (start <= n)
+      call next_moist_cells(n, thl, qt, tilt, bound, start, cells, found)
+      do first = 1, found, batch
+        at = cells(first:first + batch - 1)
+        call condense(air, air%pressure(k), exner, air%theta0 + thl(at), real(qt(at), dp), liquid, &
+          thv, by_thl, by_qt)
+        cloudy = cloudy .or. any(liquid > 0)
+        do i = 1, batch
+          ql(at(i)) = real(max(liquid(i), 0.0_dp), wp)
+        end do
+      end do
+    end do
+  end subroutine cloud_water
+
   !> ql, thv, and N2 = `per_kelvin` (dthv/dthl dthl + dthv/dqt dqt) at level k, where dthl and dqt
   !> are the differences from below to above.
-  !>
-  !> qs is convex in T, so a tangent bounds it from below. Air under the tangent is clear, and
-  !> only the rest meets an exponential.
   pure subroutine moist_buoyancy(air, k, n, per_kelvin, thl_below, thl, thl_above, qt_below, qt, &
       qt_above, thv, ql, n2)
     type(atmosphere), intent(in) :: air
@@ -126,18 +220,16 @@ contains
     real(dp), intent(in) :: per_kelvin
     real(wp), intent(in) :: thl_below(n), thl(n), thl_above(n), qt_below(n), qt(n), qt_above(n)
     real(wp), intent(out) :: thv(n), ql(n), n2(n)
-    real(wp), parameter :: eps = real(virtual, wp), rounding = 1.0e-6_wp
-    integer, parameter :: chunk = 32
-    real(dp) :: exner, qs, slope, by_thl, by_qt
-    real(wp) :: scale, theta0, bound, tilt, excess, worst
-    integer :: p, start
+    real(wp), parameter :: eps = real(virtual, wp)
+    real(dp), dimension(batch) :: liquid, whole_thv, by_thl, by_qt
+    real(dp) :: exner
+    real(wp) :: scale, theta0, bound, tilt, worst
+    integer :: cells(listed + batch), at(batch), start, found, first, i, p
 
     exner = air%exner(air%pressure(k))
     theta0 = real(air%theta0, wp)
     scale = real(per_kelvin, wp)
-    call saturation_humidity(air%pressure(k), exner*(air%theta0 + thl(1)), qs, slope)
-    tilt = real(slope*exner, wp)
-    bound = real(qs - merge(smooth_width, 0.0_dp, air%smooth), wp) - tilt*thl(1) - rounding
+    call tangent(air, k, exner, thl(1), tilt, bound)
     worst = -1
     do p = 1, n
       thv(p) = thl(p) + eps*qt(p)*(theta0 + thl(p))
@@ -148,60 +240,67 @@ contains
     end do
     if (worst < bound) return
 
-    do start = 1, n, chunk
-      worst = -1
-      do p = start, min(start + chunk - 1, n)
-        worst = max(worst, qt(p) - tilt*thl(p))
-      end do
-      if (worst < bound) cycle
-      do p = start, min(start + chunk - 1, n)
-        excess = qt(p) - tilt*thl(p)
-        if (excess < bound) cycle
-        block
-          real(dp) :: liquid, whole_thv
-
-          call condense(air, air%pressure(k), exner, air%theta0 + thl(p), real(qt(p), dp), liquid, &
-            whole_thv, by_thl, by_qt)
-          if (liquid <= 0) cycle
-          ql(p) = real(liquid, wp)
-          thv(p) = real(whole_thv - air%theta0, wp)
-          n2(p) = scale*real(by_thl*(thl_above(p) - thl_below(p)) &
-            + by_qt*(qt_above(p) - qt_below(p)), wp)
-        end block
+    start = 1
+    do while (start <= n)
+      call next_moist_cells(n, thl, qt, tilt, bound, start, cells, found)
+      do first = 1, found, batch
+        at = cells(first:first + batch - 1)
+        call condense(air, air%pressure(k), exner, air%theta0 + thl(at), real(qt(at), dp), liquid, &
+          whole_thv, by_thl, by_qt)
+        do i = 1, batch
+          if (liquid(i) <= 0) cycle
+          p = at(i)
+          ql(p) = real(liquid(i), wp)
+          thv(p) = real(whole_thv(i) - air%theta0, wp)
+          n2(p) = scale*real(by_thl(i)*(thl_above(p) - thl_below(p)) &
+            + by_qt(i)*(qt_above(p) - qt_below(p)), wp)
+        end do
       end do
     end do
   end subroutine moist_buoyancy
 
   !> Solves ql = f(qt - qs(T)) by Newton's method, and differentiates thv at constant pressure.
+  !> A cell that has settled is left as it is, so it does not depend on the others of its batch.
   pure subroutine condense(air, pressure, exner, thl, qt, ql, thv, by_thl, by_qt)
     type(atmosphere), intent(in) :: air
-    real(dp), intent(in) :: pressure, exner, thl, qt
-    real(dp), intent(out) :: ql, thv, by_thl, by_qt
+    real(dp), intent(in) :: pressure, exner, thl(batch), qt(batch)
+    real(dp), dimension(batch), intent(out) :: ql, thv, by_thl, by_qt
     real(dp), parameter :: settled = 1.0e-9_dp   ! the error left is about its square times 30
-    real(dp) :: qs, slope, f, share, change, theta, lightness, by_ql, warming
+    real(dp), dimension(batch) :: qs, slope, f, share, change, going, by_excess, last_slope
+    real(dp), dimension(batch) :: theta, lightness, by_ql
+    real(dp) :: warming
     integer :: iteration
 
     warming = air%latent_heat/air%cp
     ql = 0
+    going = 1
+    by_excess = 0
+    last_slope = 0
     do iteration = 1, 30
-      call saturation_humidity(pressure, exner*thl + warming*ql, qs, slope)
+      call saturation_humidities(pressure, exner*thl + warming*ql, qs, slope)
       f = qt - qs
       share = 1
-      ! Far above the blend an overshoot must come back along the line, or it would cycle.
-      if (air%smooth .and. f < smooth_width .and. ql <= smooth_width) then
-        share = max(f + smooth_width, 0.0_dp)/(2*smooth_width)
-        f = smooth_width*share**2
+      if (air%smooth) then
+        ! Far above the blend an overshoot must come back along the line, or it would cycle.
+        where (f < smooth_width .and. ql <= smooth_width)
+          share = max(f + smooth_width, 0.0_dp)/(2*smooth_width)
+          f = smooth_width*share**2
+        end where
       end if
-      if (iteration == 1 .and. f <= 0) exit
-      change = (f - ql)/(1 + share*slope*warming)
+      if (iteration == 1) going = merge(1.0_dp, 0.0_dp, f > 0)
+      change = 1/(1 + share*slope*warming)
+      by_excess = merge(share*change, by_excess, going > 0)
+      last_slope = merge(slope, last_slope, going > 0)
+      change = going*(f - ql)*change
       ql = ql + change
-      if (abs(change) < settled) exit
+      going = merge(1.0_dp, 0.0_dp, abs(change) >= settled)
+      if (sum(going) < 1) exit
     end do
-    theta = thl + warming*ql/exner
+    theta = thl + warming/exner*ql
     lightness = 1 + virtual*qt - (1 + virtual)*ql
     thv = theta*lightness
-    by_ql = (warming/exner*lightness - (1 + virtual)*theta)*share/(1 + share*slope*warming)
-    by_thl = lightness - by_ql*slope*exner
+    by_ql = (warming/exner*lightness - (1 + virtual)*theta)*by_excess
+    by_thl = lightness - by_ql*last_slope*exner
     by_qt = virtual*theta + by_ql
   end subroutine condense
 end module galiles_thermodynamics
