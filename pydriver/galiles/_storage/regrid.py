@@ -23,6 +23,7 @@ from galiles._ranks.mpi import MPI
 from galiles._ranks.shared_file import SharedFile, reading
 from galiles._ranks.teams import own_share, teams_of, traded
 from galiles._start.initial import Start
+from galiles._storage.fallen_rain import carry_fallen_rain
 
 if TYPE_CHECKING:
     from galiles._case import Case
@@ -42,6 +43,7 @@ def carry_over(checkpoint: Checkpoint, old: Case, core: Core) -> None:
     # New tracers, and a new closure's energy.
     put(core, [name for name in names if name not in checkpoint.arrays], Start(core.case).level)
     core.prepare()
+    carry_fallen_rain(checkpoint, core)
 
 
 def _carry(checkpoint: Checkpoint, file: SharedFile, old: Case, core: Core, name: str) -> None:
