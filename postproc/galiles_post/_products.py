@@ -15,6 +15,7 @@ TABLES = (
 )
 FIGURE_NAMES = (
     *("clouds", "bubble", "wall", "ekman", "profiles", "series", "slices", "cloud_profiles"),
+    *("rain", "radiation"),
     *("skewness", "budget", "time_height", "spectra", "spectral_ratio", "dispersion", "towers"),
 )
 

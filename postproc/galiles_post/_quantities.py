@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+DAY = 86400.0  # s; a kilogram of water on a square metre is a millimetre deep
+
 
 class Quantity(NamedTuple):
     label: str
@@ -21,12 +23,16 @@ HEADLINE = {
     "vtke_mass": Quantity("mass-weighted TKE", "kg s-2", symbol="VTKE"),
     "zi": Quantity("boundary-layer height", "m", symbol="$z_i$"),
     "inversion_height": Quantity("inversion height", "m", symbol="$z$"),
+    "entrainment": Quantity("entrainment rate", "mm s-1", 1e3, symbol="$w_e$"),
     "thl_flux": Quantity("surface heat flux", "K m s-1", symbol="flux"),
     "qt_flux": Quantity("surface water flux", "g kg-1 m s-1", 1e3, symbol="flux"),
     "lwp": Quantity("liquid water path", "g m-2", 1e3, symbol="LWP"),
     "cloud_cover": Quantity("cloud cover", "%", 100, symbol="cover"),
     "cloud_base": Quantity("cloud base", "m", symbol="$z$"),
     "cloud_top": Quantity("cloud top", "m", symbol="$z$"),
+    "rwp": Quantity("rain water path", "g m-2", 1e3, symbol="RWP"),
+    "rain_rate": Quantity("surface rain", "mm day-1", DAY, symbol="rate"),
+    "rain_total": Quantity("rain since the start", "mm", symbol="depth"),
 }
 
 # Profiles and fields; labels are Matplotlib mathtext.
@@ -37,6 +43,8 @@ VARIABLES = {
     "thl": Quantity(r"$\theta_l$", "K"),
     "qt": Quantity("$q_t$", "g kg-1", 1e3),
     "ql": Quantity("$q_l$", "g kg-1", 1e3),
+    "qr": Quantity("$q_r$", "g kg-1", 1e3),
+    "nr": Quantity("$n_r$", "kg-1"),
     "e": Quantity("subgrid TKE", "m2 s-2"),
     "tke": Quantity("resolved TKE", "m2 s-2"),
     "uu": Quantity(r"$\overline{u'u'}$", "m2 s-2"),
@@ -50,5 +58,7 @@ VARIABLES = {
     "nu_t": Quantity("eddy viscosity", "m2 s-1"),
     "sgs_coefficient": Quantity("dynamic coefficient", "1"),
     "cloud_fraction": Quantity("cloud fraction", "%", 100),
-    "lwp": HEADLINE["lwp"],
+    "radiative_flux": Quantity("net upward radiation", "W m-2"),
+    "radiative_heating": Quantity("radiative heating", "K h-1", 3600),
+    **{name: HEADLINE[name] for name in ("lwp", "rwp", "rain_rate", "rain_total")},
 }

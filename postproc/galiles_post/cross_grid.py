@@ -82,7 +82,8 @@ def _mean_zi(run: Records, start: float | None, end: float | None) -> float:
             zi = z[np.where(layers == 1, flux, 0.0).argmin()]
         elif "thl" in centres:
             gradient = np.diff(centres.thl) / np.diff(centres.index)
-            zi = z[1 + gradient.argmax()] if (gradient > 0).any() else np.nan
+            steepest = np.argmax(gradient >= (1 - 1e-3) * gradient.max())  # the lowest of equals
+            zi = z[1 + steepest] if (gradient > 0).any() else np.nan
     if not zi > 0:
         raise RunError(
             f"{run.path} has no boundary-layer height in this window to scale with. Choose a later "

@@ -26,6 +26,8 @@ FIGURES: dict[str, Callable[[Scene], Figure | None]] = {
     "series": evolution.series,
     "slices": snapshots.snapshot,
     "cloud_profiles": vertical.cloud_profiles,
+    "rain": vertical.rain,
+    "radiation": vertical.radiation,
     "skewness": vertical.skewness,
     "budget": vertical.budget,
     "time_height": evolution.time_height,

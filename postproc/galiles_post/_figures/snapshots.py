@@ -140,8 +140,9 @@ def _cuts(run: Run, time: float) -> xr.Dataset:
 
 def _views(run: Run, data: xr.Dataset) -> list[_View]:
     """The most telling planes: for each variable a horizontal one and a vertical one."""
-    order = ["u", "w"] if _case.is_neutral(run.case) else ["w", "qt", "thl", "u"]
-    recorded = list(dict.fromkeys(str(key).split("_")[0] for key in data if "_" in str(key)))
+    order = ["u", "w"] if _case.is_neutral(run.case) else ["w", "qr", "qt", "thl", "u"]
+    cuts = (str(key).rpartition("_") for key in data)
+    recorded = list(dict.fromkeys(name for name, _, kind in cuts if kind in ("xy", "xz", "yz")))
     names = ([name for name in order if name in recorded] or recorded)[:2]
     views = []
     for kinds in (["xy"], ["xz", "yz"]):
@@ -156,8 +157,9 @@ def _views(run: Run, data: xr.Dataset) -> list[_View]:
                     views.append((f"{name}'", plane - plane.mean(), place))
                 else:
                     views.append((name, plane, place))
-    if "lwp" in data:
-        views.insert(0, ("lwp", data.lwp * quantity("lwp", run).factor, "from above"))
+    for name, place in (("rain_total", "on the ground"), ("lwp", "from above")):
+        if name in data:
+            views.insert(0, (name, data[name] * quantity(name, run).factor, place))
     return views[:_MOST_PANELS]
 
 
@@ -175,6 +177,8 @@ def _colours(views: list[_View]) -> dict[str, Any]:
             "vmin": 0,
             "vmax": np.percentile(cloudy, 95) if cloudy.size else 1,
         }
+    if name in ("qr", "rain_total"):
+        return {"cmap": "Purples", "vmin": 0, "vmax": values.max() or 1}
     cmap = {"qt": "YlGnBu", "thl": "inferno"}.get(name, "viridis")
     return {"cmap": cmap, "vmin": values.min(), "vmax": values.max()}
 

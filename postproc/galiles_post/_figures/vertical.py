@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from .. import cross_grid
 from .._errors import RunError
-from .._quantities import Quantity
+from .._quantities import DAY, Quantity
 from .style import (
     COLOURS,
     DASHES,
@@ -74,6 +74,32 @@ def cloud_profiles(scene: Scene) -> Figure | None:
         *(group(quantity(name, scene.first), name, with_mean=True) for name in ("thl", "qt")),
     ]
     return _draw(scene, layout, columns=3)
+
+
+def rain(scene: Scene) -> Figure | None:
+    """The rain in the air, what falls, and what makes and removes it."""
+    rates = {"autoconversion": "autoconversion", "accretion": "accretion"}
+    layout = [
+        *(_alone(name, scene) for name in ("qr", "nr")),
+        _Panel(
+            Quantity("downward flux", "mm day-1", DAY),
+            {"rain_flux": "rain", "settling_flux": "droplets"},
+        ),
+        _Panel(
+            Quantity("rate", "g kg-1 day-1", 1e3 * DAY), rates | {"rain_evaporation": "evaporation"}
+        ),
+    ]
+    return _draw(scene, layout)
+
+
+def radiation(scene: Scene) -> Figure | None:
+    """The radiative flux, and its heating."""
+    return _draw(scene, [_alone(name, scene) for name in ("radiative_flux", "radiative_heating")])
+
+
+def _alone(name: str, scene: Scene) -> _Panel:
+    shown = quantity(name, scene.first)
+    return _Panel(shown, {name: shown.label})
 
 
 def budget(scene: Scene) -> Figure | None:

@@ -40,7 +40,7 @@ DESCRIBE: dict[str, Callable[[Case], Layout]] = {
     "slices": slices.describe,
     "towers": towers.describe,
 }
-_MEASURE = {"spectra": spectra.measure, "slices": slices.measure, "towers": towers.measure}
+_MEASURE = {"spectra": spectra.measure, "towers": towers.measure}
 
 
 class Recorder:
@@ -58,6 +58,7 @@ class Recorder:
         self._case, self._core, self._comm = case, core, comm
         self._folder = None if folder is None else Path(folder).absolute()
         self._window = profiles.Window(case)
+        self._entrainment = series.Entrainment({})
         self._written: dict[str, frozenset[str]] = {}  # the variables in use, by kind
         self._files: dict[str, records.RecordFile] = {}  # on rank 0
         self._unflushed: set[Path] = set()
@@ -85,6 +86,7 @@ class Recorder:
     def resume(self, state: Mapping[str, Array]) -> None:
         """Continue at the core's time from a `state()`, and set aside all later output."""
         self._window.restore(state)
+        self._entrainment = series.Entrainment(state)
         self._open(until=self._core.time)
         self._open_window()
 
@@ -116,11 +118,15 @@ class Recorder:
             if kind == "sample":
                 window.sample(core.time, planes())
             elif kind == "series":
-                self._append(kind, series.measure(case, core, planes()))
+                rise = self._entrainment.measure(case, core.time, planes())
+                self._append(kind, series.measure(case, core, planes()) | rise)
             elif kind == "profiles":
                 self._append(kind, window.close(core.time, planes()))
             elif kind == "fields":
                 self._unflushed.add(fields.write(case, core, self._folder))
+            elif kind == "slices":
+                slices.append(case, core, lambda: self._files["slices"])
+                self._unflushed.add(self._folder / names.RECORD_FILES[kind])
             else:
                 self._append(kind, _MEASURE[kind](case, core))
 
@@ -131,7 +137,7 @@ class Recorder:
         """
         on_root(self._comm, self._flush)
         self._unflushed.clear()
-        return self._window.state()
+        return self._window.state() | self._entrainment.state()
 
     def profile(self, name: str) -> Array:
         """A profile of the present state, by its name in profiles.nc."""
