@@ -1,14 +1,24 @@
-"""Run a built MicroHH 2.0 (MPI, double precision) on our `rico` case, from a state of ours."""
+"""Run a built MicroHH 2.0 (MPI, double precision) on our cloudy cases, from a state of ours."""
+
+import sys
 
 import netCDF4
 import numpy as np
 
-from galiles._case.geometry import centres, table
+from galiles._case.geometry import centres, faces, table
 from launch import execute, mpiexec
 
 SCHEMES = {"central2": "2", "central4": "2i4", "upwind5": "2i5", "central6": "2i62"}
 BLOCK = 4  # steps between two lines of its log; the first block warms up
-SHORT_STEP = 2.0  # s; under the stability limit, so that the number of steps is known
+NAME = "cloud"
+_WATCH = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
+
+def short_step(case):
+    """In seconds: under the stability limit, so that the number of steps is known."""
+    return 2.0 if np.diff(faces(case)).min() > 20 else 0.5
 
 
 def sea_surface(case):
@@ -23,21 +33,58 @@ def slope_at_lid(case, name):
     return np.diff(getattr(case.initial, name))[-1] / np.diff(case.initial.z)[-1]
 
 
-def configuration(case, end_time, longest_step, statistics):
+def ground(case):
+    """The keys of its surface: a sea with bulk laws, or prescribed stress and fluxes."""
+    surface, physics = case.surface, case.physics
+    if surface.scalars == "bulk":
+        thl, qt = sea_surface(case)
+        laws = {"bulk_cm": surface.cm, "bulk_cs[thl]": surface.ch, "bulk_cs[qt]": surface.cq}
+        kind = {"swboundary": "surface_bulk", "mbcbot": "noslip", "sbcbot": "dirichlet"}
+        return kind | laws | {"bulk_cs": 0, "sbot[thl]": thl, "sbot[qt]": qt}
+    rho = physics.surface_pressure / (287.04 * physics.theta0)
+    return {
+        "swboundary": "surface",
+        "mbcbot": "ustar",
+        "ustar": surface.ustar,
+        "sbcbot": "flux",
+        "sbot[thl]": surface.sensible_flux / (rho * physics.heat_capacity),
+        "sbot[qt]": surface.latent_flux / (rho * physics.latent_heat),
+    }
+
+
+def clouds(case):
+    """The groups for its rain and its radiation, where the case has them."""
+    groups, radiation = {}, case.radiation
+    if case.microphysics.model != "none":
+        groups["micro"] = {"swmicro": "2mom_warm", "Nc0": case.microphysics.droplets}
+        groups["limiter"] = {"limitlist": "qt,qr,nr"}
+    if radiation.model == "dycoms":
+        groups["radiation"] = {
+            "swradiation": "gcss",
+            "xka": radiation.absorption,
+            "fr0": radiation.top_cooling,
+            "fr1": radiation.base_warming,
+            "div": radiation.divergence,
+        }
+    return groups
+
+
+def configuration(case, end_time, longest_step, statistics, ranks=2):
     grid, surface = case.grid, case.surface
-    thl, qt = sea_surface(case)
     groups = {
-        "master": {"npx": 1, "npy": 2},
+        "master": {"npx": 1, "npy": ranks},
         "grid": {
             "itot": grid.nx,
             "jtot": grid.ny,
             "ktot": grid.nz,
             "xsize": grid.lx,
             "ysize": grid.ly,
-            "zsize": grid.lz,
+            "zsize": faces(case)[-1],
             "utrans": case.frame.u0,
             "vtrans": case.frame.v0,
             "swspatialorder": 2,
+            "lat": 0,  # at midnight, so that its radiation has no sun
+            "lon": 0,
         },
         "advec": {"swadvec": SCHEMES[case.numerics.scheme], "cflmax": case.time.cfl},
         "diff": {"swdiff": "smag2", "cs": case.sgs.cs, "tPr": case.sgs.prandtl},
@@ -54,17 +101,12 @@ def configuration(case, end_time, longest_step, statistics):
             "swwls": "mean",
         },
         "boundary": {
-            "swboundary": "surface_bulk",
-            "mbcbot": "noslip",
             "mbctop": "freeslip",
-            "sbcbot": "dirichlet",
             "sbctop": "neumann",
-            "sbot[thl]": thl,
-            "sbot[qt]": qt,
+            "sbot": 0,
+            "stop": 0,
             **{f"stop[{name}]": slope_at_lid(case, name) for name in ("thl", "qt")},
-            "bulk_cm": surface.cm,
-            "bulk_cs[thl]": surface.ch,
-            "bulk_cs[qt]": surface.cq,
+            **ground(case),
             "z0m": surface.z0,
             "z0h": surface.z0h,
         },
@@ -79,7 +121,8 @@ def configuration(case, end_time, longest_step, statistics):
             "starttime": 0,
             "endtime": end_time,
             "savetime": 1e6,
-            "dt": SHORT_STEP,
+            "datetime_utc": "2001-07-10 00:00:00",
+            "dt": short_step(case),
             "dtmax": longest_step,
             "rkorder": 3,
             "outputiter": 20 if statistics else BLOCK,
@@ -87,7 +130,7 @@ def configuration(case, end_time, longest_step, statistics):
         "stats": {"swstats": int(statistics), "sampletime": case.output.sample_interval},
     }
     lines = []
-    for name, keys in groups.items():
+    for name, keys in (groups | clouds(case)).items():
         lines += [f"[{name}]", *(f"{key}={value}" for key, value in keys.items())]
     return "\n".join([*lines, ""])
 
@@ -106,34 +149,53 @@ def write_profiles(case, path):
             start.createVariable(name, "f8", ("z",))[:] = table(group.z, getattr(group, key), z)
 
 
-def prepare(program, folder, case, state):
+def prepare(program, folder, case, state, ranks=2):
     """Let it write its start, and put copies of `state` in place of its fields.
 
-    Both codes have the same staggered grid, so they are timed on the very same clouds.
+    Both codes have the same staggered grid, so they are timed on the very same clouds. It counts
+    raindrops in a cubic metre, so a state with rain needs the profile `rho` too.
     """
     folder.mkdir()
-    write_profiles(case, folder / "rico_input.nc")
-    (folder / "rico.ini").write_text(configuration(case, 1.0, SHORT_STEP, False))
-    execute([*mpiexec(2), program, "init", "rico"], folder)
+    write_profiles(case, folder / f"{NAME}_input.nc")
+    (folder / f"{NAME}.ini").write_text(configuration(case, 1.0, 1.0, False, ranks))
+    execute([*_launcher(ranks), program, "init", NAME], folder)
     grid, frame = case.grid, {"u": case.frame.u0, "v": case.frame.v0}
     with np.load(state) as saved:
-        for name, tile in saved.items():
+        for name in saved.keys() - {"rho"}:
+            tile = saved[name] * (saved["rho"][:, None, None] if name == "nr" else 1)
             copies = (1, grid.ny // tile.shape[1], grid.nx // tile.shape[2])
             field = np.tile(tile[: grid.nz], copies) - frame.get(name, 0.0)
             field.tofile(folder / f"{name}.0000000")
 
 
-def _run(program, folder, *settings):
+def _launcher(ranks):
+    return mpiexec(ranks) if ranks > 1 else []
+
+
+def _run(program, folder, *settings, ranks=2):
     """The step, the time and the wall seconds since the line before, from each line of its log."""
-    (folder / "rico.ini").write_text(configuration(*settings))
-    (folder / "rico.out").unlink(missing_ok=True)
-    execute([*mpiexec(2), program, "run", "rico"], folder)
-    return np.loadtxt(folder / "rico.out", skiprows=1, usecols=(0, 1, 2))
+    (folder / f"{NAME}.ini").write_text(configuration(*settings, ranks))
+    (folder / f"{NAME}.out").unlink(missing_ok=True)
+    execute([*_launcher(ranks), program, "run", NAME], folder)
+    return np.loadtxt(folder / f"{NAME}.out", skiprows=1, usecols=(0, 1, 2))
 
 
 def seconds_per_step(program, folder, case):
-    log = _run(program, folder, case, 2 * BLOCK * SHORT_STEP, SHORT_STEP, False)
+    log = _run(program, folder, case, 2 * BLOCK * short_step(case), short_step(case), False)
     return log[-1, 2] / (log[-1, 0] - log[-2, 0])
+
+
+def peak_bytes(program, folder, case):
+    """The sum over two ranks of their largest resident memory, in a run of one step."""
+    (folder / f"{NAME}.ini").write_text(configuration(case, *[short_step(case)] * 2, False))
+    printed = execute([*mpiexec(2), sys.executable, "-c", _WATCH, program, "run", NAME], folder)
+    return 1024 * sum(map(int, printed.split()))
+
+
+def statistics(program, folder, case, span):
+    """Run it on one rank for so many seconds, and return its file of statistics."""
+    _run(program, folder, case, span, span, True, ranks=1)
+    return folder / f"{NAME}.default.0000000.nc"
 
 
 def time_to_solution(program, folder, case, span):
