@@ -6,7 +6,7 @@ module galiles_dynamic
   use galiles_eddies, only: eddies
   use galiles_fields, only: tile
   use galiles_flow, only: flow
-  use galiles_germano, only: dynamic_closure
+  use galiles_germano, only: dynamic_closure, lilly_ratio
   use galiles_scheme, only: scheme
   use galiles_smagorinsky, only: eddy_viscosity
   use galiles_tendencies, only: tendencies
@@ -50,14 +50,17 @@ contains
     type(clock), intent(in) :: now
     class(scheme), intent(inout) :: numerics
     logical, intent(in) :: fresh
+    real(dp) :: sums(2, d%grid%nz)
     integer :: k
 
-    self%length2 = 0
+    sums = 0
+    call self%find_winds(d, f)
     do k = d%ranks%k0, d%ranks%k1
       call self%load_level(d, f, walls, numerics, k)
       call self%contract(d, k)
-      self%length2(k) = self%plane_coefficient(d, 1)*d%grid%delta(k)**2
+      sums(:, k) = self%contractions(d, 1)
     end do
-    call d%ranks%add_up(d%grid%nz, self%length2, d%ranks%along_z)
+    call d%ranks%add_up(size(sums), sums)
+    self%length2 = lilly_ratio(sums(1, :), sums(2, :))*d%grid%delta(1:d%grid%nz)**2
   end subroutine refresh
 end module galiles_dynamic

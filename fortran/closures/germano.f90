@@ -12,6 +12,7 @@ module galiles_germano
   use galiles_wall, only: wall
   implicit none
   private
+  public :: lilly_ratio
 
   !> The two indices of each stored component of a symmetric tensor, and how often it occurs.
   integer, parameter, public :: row(6) = [1, 2, 3, 1, 1, 2], column(6) = [1, 2, 3, 2, 3, 3]
@@ -22,7 +23,8 @@ module galiles_germano
   type, abstract, extends(closure), public :: dynamic_closure
     integer :: scales = 0
     logical :: every_step = .false.   !< instead of every `sgs.update_every` steps
-    real(dp) :: drift(3) = 0
+    real(dp) :: drift(3) = 0               !< the mean wind of the loaded level
+    real(dp), allocatable :: winds(:, :)   !< u and v of each own level
     real(wp), allocatable :: filters(:, :)
     real(wp), pointer, contiguous :: velocity(:, :) => null(), strain(:, :) => null()
     real(wp), pointer, contiguous :: modes(:, :) => null(), work(:, :) => null()
@@ -31,7 +33,7 @@ module galiles_germano
     real(wp), pointer, contiguous :: lm(:, :) => null(), mm(:, :) => null()
   contains
     procedure(refresh_of), deferred :: refresh
-    procedure :: allocate_planes, load_level, contract, plane_coefficient
+    procedure :: allocate_planes, find_winds, load_level, contract, contractions, plane_coefficient
   end type dynamic_closure
 
   abstract interface
@@ -74,6 +76,18 @@ contains
     call d%memory%take(self%modes, aligned(2*d%transform%modes), 2)
   end subroutine allocate_planes
 
+  !> Before the levels are loaded.
+  subroutine find_winds(self, d, f)
+    class(dynamic_closure), intent(inout) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    integer :: i, k
+
+    self%winds = reshape([((d%level_share(f%state(i), k), i=iu, iv), k=d%ranks%k0, d%ranks%k1)], &
+      [2, d%ranks%k1 - d%ranks%k0 + 1])
+    call d%add_over_plane(size(self%winds), self%winds)
+  end subroutine find_winds
+
   !> Fills `velocity` and `strain` for level k. The mean wind goes to `drift`: left in, its
   !> round-off would swamp the stress of weak eddies.
   subroutine load_level(self, d, f, walls, numerics, k)
@@ -86,8 +100,7 @@ contains
     integer :: side, i
 
     call numerics%centred(d, f, walls, k, self%velocity, self%strain)
-    self%drift = [d%level_share(f%state(iu), k), d%level_share(f%state(iv), k), 0.0_dp]
-    call d%add_over_plane(2, self%drift)
+    self%drift = [self%winds(:, k - d%ranks%k0 + 1), 0.0_dp]
     do i = iu, iv
       associate (n => d%transform%points)
         self%velocity(:n, i) = self%velocity(:n, i) - real(self%drift(i), wp)
@@ -158,8 +171,8 @@ contains
     end subroutine filter
   end subroutine contract
 
-  !> <Lij Mij>/<Mij Mij> at test scale s (Lilly 1992), or zero if that is negative.
-  real(dp) function plane_coefficient(self, d, s) result(c2)
+  !> The sums of lm and mm at test scale s over this rank's points.
+  function contractions(self, d, s) result(sums)
     class(dynamic_closure), intent(in) :: self
     type(domain), intent(in) :: d
     integer, intent(in) :: s
@@ -168,10 +181,26 @@ contains
     associate (n => d%transform%points)
       sums = [sum(real(self%lm(:n, s), dp)), sum(real(self%mm(:n, s), dp))]
     end associate
+  end function contractions
+
+  !> <Lij Mij>/<Mij Mij> at test scale s (Lilly 1992), or zero if that is negative.
+  real(dp) function plane_coefficient(self, d, s) result(c2)
+    class(dynamic_closure), intent(in) :: self
+    type(domain), intent(in) :: d
+    integer, intent(in) :: s
+    real(dp) :: sums(2)
+
+    sums = self%contractions(d, s)
     call d%add_over_plane(2, sums)
-    c2 = 0
-    if (sums(1) > 0 .and. sums(2) > 0) c2 = sums(1)/sums(2)
+    c2 = lilly_ratio(sums(1), sums(2))
   end function plane_coefficient
+
+  elemental real(dp) function lilly_ratio(lm, mm)
+    real(dp), intent(in) :: lm, mm
+
+    lilly_ratio = 0
+    if (lm > 0 .and. mm > 0) lilly_ratio = lm/mm
+  end function lilly_ratio
 
   pure subroutine complete_trace(n, s11, s22, s33)
     integer, intent(in) :: n

@@ -95,6 +95,7 @@ contains
     integer :: k, c, n
 
     means = 0
+    call self%find_winds(d, f)
     n = d%transform%points
     do k = d%ranks%k0, d%ranks%k1
       call self%load_level(d, f, walls, numerics, k)

@@ -102,6 +102,7 @@ contains
 
     if (fresh .and. now%stepped) return
     farthest = 0
+    call self%find_winds(d, f)
     do k = d%ranks%k0, d%ranks%k1
       call self%load_level(d, f, walls, numerics, k)
       call self%contract(d, k)

@@ -77,12 +77,16 @@ contains
     type(flow), intent(in) :: f
     real(dp), intent(in) :: time
     type(rate_limits), intent(inout) :: fastest
-    real(dp) :: velocity(2), geostrophic(d%grid%nz + 1)
+    real(dp) :: velocity(2), geostrophic(d%grid%nz + 1), means(max(iv, f%thl, f%qt))
     integer :: i
 
     velocity = 0
     associate (w => self%sides(ground), keys => d%keys%surface)
       if (w%mine) then
+        if (keys%sampling == "plane") then
+          means = [(d%level_share(f%state(i), keys%level), i=1, size(means))]
+          call d%add_over_plane(size(means), means)
+        end if
         if (keys%momentum == "no_slip") then
           call stick(w, 1)
         else if (w%has_law .or. .not. self%laws%prescribed) then
@@ -113,12 +117,9 @@ contains
       character(*), intent(in) :: how
       real(dp), intent(in) :: shift
       type(field), intent(in) :: plane
-      real(dp) :: mean(1)
 
       if (how == "plane") then
-        mean = d%level_share(f%state(variable), k)
-        call d%add_over_plane(1, mean)
-        plane%v = real(mean(1) + shift, wp)
+        plane%v = real(means(variable) + shift, wp)
         return
       end if
       associate (modes => d%spare(:, 1), points => d%spare(:, 2), n => d%transform%points)

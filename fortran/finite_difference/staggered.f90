@@ -8,10 +8,12 @@ module galiles_staggered
   use galiles_constants, only: wp
   use galiles_continuity, only: divergence_of_level, modified_wavenumber, subtract_gradient_span
   use galiles_domain, only: domain
-  use galiles_fields, only: copy_in, field, new_field, new_layout, row_sum, tile
+  use galiles_fields, only: copy_in, field, layout, new_field, new_layout, row_sum, tile
   use galiles_flow, only: flow
+  use galiles_grid, only: mirror_centre
   use galiles_halos, only: exchange_levels, exchange_sides, finish_exchange, start_exchange, &
     wrap_ends, wrap_level, wrap_tile
+  use galiles_neighbours, only: keep_moving
   use galiles_scheme, only: crossing_rate, scheme, terms
   use galiles_second_order, only: new_second_order, second_order
   use galiles_strain, only: centred_strain, strain_squared
@@ -32,6 +34,9 @@ module galiles_staggered
     type(advection) :: higher_order
     type(field), allocatable :: pressure(:)   !< a ring of single levels
     integer :: strip_rows
+    !> The order of a survey. The first `inner` tiles need no halo from another rank in y.
+    type(tile), allocatable :: surveyed(:)
+    integer :: inner = 0
     real(wp), pointer, contiguous :: work(:, :) => null()
   contains
     procedure :: create, survey, transport
@@ -50,7 +55,7 @@ contains
     class(staggered), intent(inout) :: self
     type(domain), intent(inout) :: d
     type(flow), intent(in) :: f
-    integer :: halo, strips, j, k
+    integer :: halo, strips, k
 
     halo = self%halo
     d%points = new_layout(d%ranks%columns, d%ranks%rows, halo, d%ranks%k0, d%ranks%k1, halo)
@@ -62,8 +67,12 @@ contains
       self%strip_rows = max(4*halo, strip_bytes/(halo*d%sy*storage_size(1.0_wp)/8))
       strips = (rows + self%strip_rows - 1)/self%strip_rows
       self%strip_rows = (rows + strips - 1)/strips
-      self%tiles = [((d%points%strip(j, min(j + self%strip_rows - 1, rows), k), &
-        k=d%ranks%k0, d%ranks%k1), j=1, rows, self%strip_rows)]
+      self%tiles = tiles_of(1, rows)
+      self%surveyed = self%tiles
+      if (d%ranks%ranks_y > 1 .and. d%ranks%ranks_x*d%ranks%ranks_y > 2 .and. rows > 2) then
+        self%inner = size(tiles_of(2, rows - 1))
+        self%surveyed = [tiles_of(2, rows - 1), tiles_of(1, 1), tiles_of(rows, rows)]
+      end if
       self%k2 = modified_wavenumber(g, d%transform%ix, g%nx, g%dx)**2 &
         + modified_wavenumber(g, d%transform%iy, g%ny, g%dy)**2
     end associate
@@ -75,9 +84,21 @@ contains
         1, 0))
     end do
     call d%memory%take(self%work, d%points%plane, 3)
+
+  contains
+
+    function tiles_of(first, last) result(tiles)
+      integer, intent(in) :: first, last
+      type(tile), allocatable :: tiles(:)
+      integer :: j, level
+
+      tiles = [((d%points%strip(j, min(j + self%strip_rows - 1, last), level), &
+        level=d%ranks%k0, d%ranks%k1), j=first, last, self%strip_rows)]
+    end function tiles_of
   end subroutine create
 
-  !> One pass gives the closure, the plane means and the Courant number.
+  !> One pass gives the closure, the plane means and the Courant number. The state's halos in y
+  !> may still be on their way.
   subroutine survey(self, d, f, walls, rates, fastest)
     class(staggered), intent(inout) :: self
     type(domain), intent(in) :: d
@@ -91,8 +112,14 @@ contains
     eddies = [self%mixing%nu, self%mixing%kh]
     count = merge(2, 1, self%mixing%own_kh)
     f%mean = 0
-    do n = 1, size(self%tiles)
-      associate (t => self%tiles(n), u => f%state(iu), v => f%state(iv), w => f%state(iw))
+    do n = 1, size(self%surveyed)
+      if (n <= self%inner) call keep_moving(d%ranks%later)
+      if (n == self%inner + 1) then
+        call d%timer%lap(in_closure)
+        call finish_exchange(d%ranks, f%state, d%grid%nz)
+        call d%timer%lap(in_halos)
+      end if
+      associate (t => self%surveyed(n), u => f%state(iu), v => f%state(iv), w => f%state(iw))
         k = t%k
         if (associated(self%model)) call strain_squared(t, d%grid%level(k), &
           shear_weight(walls, k), u%v(:, k - 1:k + 1), v%v(:, k - 1:k + 1), w%v(:, k:k + 1), &
@@ -105,7 +132,11 @@ contains
         do i = 1, f%n
           if (i /= iw) f%mean(k, i) = f%mean(k, i) + row_sum(t, f%state(i)%v(:, k))
         end do
-        if (f%buoyant) f%mean(k, 0) = f%mean(k, 0) + row_sum(t, f%thv%v(:, k))
+        if (f%buoyant) then
+          f%mean(k, 0) = f%mean(k, 0) + row_sum(t, f%thv%v(:, k))
+          ! The limit of the step looks at whole levels, and so at the cells between two tiles.
+          call wrap_seams(d%points, t, f%thv%v(:, k))
+        end if
         if (fastest%wanted) call crossing_rate(t%last - t%first + 1, d%grid%level(k), 1.0_wp, &
           u%v(t%first:, k), v%v(t%first:, k), w%v(t%first:, k), fastest%crossing)
       end associate
@@ -125,6 +156,16 @@ contains
     if (f%buoyant) call exchange_levels(d%ranks, [f%thv], d%grid%nz, d%grid%spans)
     call d%timer%lap(in_halos)
   end subroutine survey
+
+  !> Wraps a tile's first and last row.
+  pure subroutine wrap_seams(s, t, level)
+    type(layout), intent(in) :: s
+    type(tile), intent(in) :: t
+    real(wp), intent(inout) :: level(s%plane)
+
+    call wrap_tile(s, tile(t%first, t%first, t%k, t%nx, t%stride, t%plane), level)
+    call wrap_tile(s, tile(t%last + 1 - t%nx, t%last, t%k, t%nx, t%stride, t%plane), level)
+  end subroutine wrap_seams
 
   subroutine transport(self, d, f, walls, t, wanted, rates, fastest)
     class(staggered), intent(inout) :: self
@@ -148,45 +189,33 @@ contains
     call d%timer%lap(in_advection)
   end subroutine transport
 
+  !> On the levels that `modes` names: one stack of modes, or any planes of points without halos.
   subroutine divergence(self, d, vector, modes)
     class(staggered), intent(inout) :: self
     type(domain), intent(in) :: d
     type(field), intent(in) :: vector(3), modes
-    integer :: low, high, k
+    real(wp), pointer, contiguous :: plane(:)
+    integer :: k
 
-    if (.not. modes%shape%in_modes) then   ! planes without halos, for the levels that it has
-      do k = modes%shape%k0, modes%shape%k1
-        call find(k, modes%v(:, k))
-      end do
-      return
-    end if
-    do low = d%ranks%k0, d%ranks%k1, d%transform%stack
-      high = min(low + d%transform%stack - 1, d%ranks%k1)
+    associate (low => modes%shape%k0, high => modes%shape%k1, spans => d%grid%spans)
       do k = low, high
-        call find(k, self%work(:, 1))
-        call d%transform%forward_x(self%work(:, 1), k - low + 1, high - low + 1)
+        plane => modes%v(:, k)
+        if (modes%shape%in_modes) plane => self%work(:, 1)
+        call divergence_of_level(d%grid, d%points%whole(k), vector(iu)%v(:, k), &
+          vector(iv)%v(:, k), vector(iw)%v(:, k + 1 - spans:k + spans), plane)
+        if (modes%shape%in_modes) call d%transform%forward_x(plane, k - low + 1, high - low + 1)
       end do
-      call d%transform%forward_y(modes%v(:, low:high))
-    end do
-
-  contains
-
-    subroutine find(level, plane)
-      integer, intent(in) :: level
-      real(wp), intent(out), contiguous :: plane(:)
-
-      call divergence_of_level(d%grid, d%points%whole(level), vector(iu)%v(:, level), &
-        vector(iv)%v(:, level), &
-        vector(iw)%v(:, level + 1 - d%grid%spans:level + d%grid%spans), plane)
-    end subroutine find
+      if (modes%shape%in_modes) call d%transform%forward_y(modes%v(:, low:high))
+    end associate
   end subroutine divergence
 
-  !> Each level of the pressure is used as soon as it is back on the grid, unless it comes so.
+  !> The pressure comes all at once on the grid, or as stacks of modes from the top down. Each level
+  !> of those is used as soon as it is back on the grid.
   subroutine subtract_gradient(self, d, pressure, vector)
     class(staggered), intent(inout) :: self
     type(domain), intent(in) :: d
     type(field), intent(in) :: pressure, vector(3)
-    integer :: newest, slot, levels, k
+    integer :: newest, k
 
     if (.not. pressure%shape%in_modes) then
       do k = d%ranks%k0, d%ranks%k1
@@ -194,14 +223,10 @@ contains
       end do
       return
     end if
-    associate (spans => d%grid%spans)
-      do newest = d%ranks%k0 - spans, d%ranks%k1 + spans - 1
-        slot = modulo(newest - d%ranks%k0 + spans, d%transform%stack) + 1
-        if (slot == 1) then
-          levels = min(d%transform%stack, d%ranks%k1 + spans - newest)
-          call d%transform%inverse_y(pressure%v(:, newest:newest + levels - 1))
-        end if
-        call d%transform%inverse_x(slot, levels, self%work(:, 1))
+    associate (low => pressure%shape%k0, high => pressure%shape%k1, spans => d%grid%spans)
+      call d%transform%inverse_y(pressure%v(:, low:high))
+      do newest = high, low, -1
+        call d%transform%inverse_x(newest - low + 1, high - low + 1, self%work(:, 1))
         associate (p => self%pressure(modulo(newest, 2*spans)))
           call copy_in(d%points, self%work(:, 1), p%v)
           call wrap_level(d%ranks, d%points, p%v)
@@ -209,7 +234,10 @@ contains
             call exchange_sides(d%ranks, p, p, spans, spans - 1)
           end if
         end associate
-        if (newest - spans + 1 >= d%ranks%k0) call correct(newest - spans + 1)
+        ! The lowest level completes all that reach below the ground.
+        do k = newest + spans, merge(1, newest + spans, newest == 1), -1
+          if (k >= d%ranks%k0 .and. k <= d%ranks%k1) call correct(k)
+        end do
       end do
     end associate
 
@@ -219,11 +247,13 @@ contains
       integer, intent(in) :: level
       real(wp), pointer, contiguous :: p(:)
 
-      if (pressure%shape%in_modes) then
-        p => self%pressure(modulo(level, 2*d%grid%spans))%v(:, 1)
-      else
-        p => pressure%v(:, level)
-      end if
+      associate (inside => mirror_centre(level, d%grid%nz))
+        if (pressure%shape%in_modes) then
+          p => self%pressure(modulo(inside, 2*d%grid%spans))%v(:, 1)
+        else
+          p => pressure%v(:, inside)
+        end if
+      end associate
     end function on_grid
 
     subroutine correct(level)

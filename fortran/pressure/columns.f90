@@ -27,7 +27,7 @@ module galiles_columns
     real(dp), allocatable :: mass(:)
     real(wp), pointer, contiguous :: factors(:, :, :) => null(), message(:, :) => null()
   contains
-    procedure :: solve
+    procedure :: solve, eliminate, substitute
   end type column_solver
 
 contains
@@ -74,7 +74,7 @@ contains
 
   subroutine solve(self)
     class(column_solver), intent(inout) :: self
-    integer :: a, b, k, j
+    integer :: a, b
 
     associate (s => self%solved%shape, x => self%solved, w => self%width, &
         own => self%p%shape)
@@ -82,24 +82,13 @@ contains
       do a = 1, s%plane, self%chunk
         b = min(a + self%chunk - 1, s%plane)
         if (s%k0 > 1) call receive(s%k0 - w, -1)
-        do k = s%k0, s%k1
-          do j = 1, min(w, k - 1)
-            call subtract((b - a + 1)/2, real(self%mass(k - j)/self%mass(k), wp), &
-              self%factors(a/2 + 1:, j, k - j), x%v(a:b, k - j), x%v(a:b, k))
-          end do
-        end do
+        call self%eliminate(s%k0, s%k1, a, b)
         if (s%k1 < self%nz) call send(s%k1 - w + 1, 1)
       end do
       do a = 1, s%plane, self%chunk
         b = min(a + self%chunk - 1, s%plane)
         if (s%k1 < self%nz) call receive(s%k1 + 1, 1)
-        do k = s%k1, s%k0, -1
-          call scale_modes((b - a + 1)/2, self%factors(a/2 + 1:, 0, k), x%v(a:b, k))
-          do j = 1, min(w, self%nz - k)
-            call subtract((b - a + 1)/2, 1.0_wp, self%factors(a/2 + 1:, j, k), x%v(a:b, k + j), &
-              x%v(a:b, k))
-          end do
-        end do
+        call self%substitute(s%k0, s%k1, a, b)
         if (s%k0 > 1) call send(s%k0, -1)
       end do
       if (self%transposed) call self%transpose%z_to_y(x%v, self%p%v(:, own%k0:own%k1))
@@ -137,6 +126,41 @@ contains
     end subroutine receive
   end subroutine solve
 
+  !> The way up, for the reals a to b of some levels. Those below must have had their turn.
+  subroutine eliminate(self, low, high, a, b)
+    class(column_solver), intent(inout) :: self
+    integer, intent(in) :: low, high, a, b
+    integer :: k, j
+
+    do k = low, high
+      do j = 1, min(self%width, k - 1)
+        call subtract((b - a + 1)/2, real(self%mass(k - j)/self%mass(k), wp), &
+          self%factors(a/2 + 1:, j, k - j), self%solved%v(a:b, k - j), self%solved%v(a:b, k))
+      end do
+    end do
+  end subroutine eliminate
+
+  !> The way down, likewise.
+  subroutine substitute(self, low, high, a, b)
+    class(column_solver), intent(inout) :: self
+    integer, intent(in) :: low, high, a, b
+    integer :: k, j
+
+    associate (n => (b - a + 1)/2, first => a/2 + 1, x => self%solved)
+      do k = high, low, -1
+        if (k == self%nz) then
+          call scale_modes(n, self%factors(first:, 0, k), x%v(a:b, k))
+          cycle
+        end if
+        call scale_and_subtract(n, self%factors(first:, 0, k), self%factors(first:, 1, k), &
+          x%v(a:b, k + 1), x%v(a:b, k))
+        do j = 2, min(self%width, self%nz - k)
+          call subtract(n, 1.0_wp, self%factors(first:, j, k), x%v(a:b, k + j), x%v(a:b, k))
+        end do
+      end do
+    end associate
+  end subroutine substitute
+
   pure subroutine subtract(n, weight, factor, other, x)
     integer, intent(in) :: n
     real(wp), intent(in) :: weight, factor(n), other(2, n)
@@ -147,6 +171,18 @@ contains
       x(:, i) = x(:, i) - weight*factor(i)*other(:, i)
     end do
   end subroutine subtract
+
+  !> x = inverse x - factor other
+  pure subroutine scale_and_subtract(n, inverse, factor, other, x)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: inverse(n), factor(n), other(2, n)
+    real(wp), intent(inout) :: x(2, n)
+    integer :: i
+
+    do concurrent(i=1:n)
+      x(:, i) = inverse(i)*x(:, i) - factor(i)*other(:, i)
+    end do
+  end subroutine scale_and_subtract
 
   pure subroutine scale_modes(n, factor, x)
     integer, intent(in) :: n

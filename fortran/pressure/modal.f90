@@ -14,7 +14,7 @@ module galiles_modal
   use galiles_domain, only: domain
   use galiles_fftw, only: complex_batch, fft_batch, fft_loop, forward_sign, inverse_sign
   use galiles_fields, only: aligned, copy_in, field, new_layout
-  use galiles_halos, only: exchange_levels, exchange_sides, wrap_level
+  use galiles_halos, only: exchange_sides, wrap_level
   use galiles_pencils, only: share_size, share_start
   use galiles_periodic, only: new_periodic_solver, periodic_solver
   implicit none
@@ -55,11 +55,11 @@ contains
       self%sheets = dealing(ranks, ranks%along_x, ranks%ix, &
         s%nx*s%rows*share_size(nz, ranks%ranks_x, each), self%widths*s%rows*mine)
       call d%memory%take(self%held, s%rows*max(s%nx*nz, 2*mx*mine), 1)
-      call d%memory%take(self%dealt, max(s%plane*(nz + 2*s%depth), g%nx*s%rows*mine), 1)
+      call d%memory%take(self%dealt, max(s%plane*nz, g%nx*s%rows*mine), 1)
       self%divergence%shape = new_layout(s%nx, s%rows, 0, 1, nz, 0)
       self%divergence%v(1:s%nx*s%rows, 1:nz) => self%held
-      self%p%shape = s
-      self%p%v(1:s%plane, 1 - s%depth:nz + s%depth) => self%dealt
+      self%p%shape = new_layout(s%nx, s%rows, s%halo, 1, nz, 0)
+      self%p%v(1:s%plane, 1:nz) => self%dealt
       call d%memory%take(self%lines, aligned(2*g%nx), 2)
       associate (row => c_loc(self%lines(1, 1)), modes => c_loc(self%lines(1, 2)), &
           once => [fft_loop(1, 1, 1)])
@@ -125,7 +125,6 @@ contains
         call wrap_level(d%ranks, self%p%shape, self%p%v(:, k))
       end do
       call exchange_sides(d%ranks, self%p, self%p, spans, spans - 1)
-      call exchange_levels(d%ranks, [self%p], nz, spans)
     end associate
   end subroutine solve
 

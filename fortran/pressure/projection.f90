@@ -51,6 +51,8 @@ contains
       call numerics%divergence(d, vector, solver%modal%divergence)
       call solver%modal%solve(d)
       call numerics%subtract_gradient(d, solver%modal%p, vector)
+    else if (.not. d%prognostic%in_modes) then
+      call project_by_stacks(d, numerics, solver%banded, vector)
     else
       call numerics%divergence(d, vector, solver%banded%p)
       call solver%banded%solve()
@@ -59,6 +61,39 @@ contains
     end if
     call d%timer%lap(in_pressure)
   end subroutine project
+
+  !> Finite differences climb through the levels and come down again, a stack at a time. Where z is
+  !> not split, each stack is eliminated or substituted while it is in cache for its transform.
+  subroutine project_by_stacks(d, numerics, solver, vector)
+    type(domain), intent(in) :: d
+    class(scheme), intent(inout) :: numerics
+    type(column_solver), intent(inout) :: solver
+    type(field), intent(in) :: vector(3)
+    type(field) :: stack
+    integer :: k, lowest
+
+    stack = solver%p
+    associate (low => stack%shape%k0, high => stack%shape%k1, spans => d%grid%spans, &
+        fused => d%ranks%ranks_z == 1)
+      do k = d%ranks%k0, d%ranks%k1, d%transform%stack
+        low = k
+        high = min(k + d%transform%stack - 1, d%ranks%k1)
+        call numerics%divergence(d, vector, stack)
+        if (fused) call solver%eliminate(low, high, 1, stack%shape%plane)
+      end do
+      if (.not. fused) then
+        call solver%solve()
+        call exchange_levels(d%ranks, [solver%p], d%grid%nz, spans)
+      end if
+      lowest = max(d%ranks%k0 - spans, 1)
+      do k = min(d%ranks%k1 + spans - 1, d%grid%nz), lowest, -d%transform%stack
+        low = max(k - d%transform%stack + 1, lowest)
+        high = k
+        if (fused) call solver%substitute(low, high, 1, stack%shape%plane)
+        call numerics%subtract_gradient(d, stack, vector)
+      end do
+    end associate
+  end subroutine project_by_stacks
 
   !> The largest |div(rho u)|/rho, 1/s.
   real(dp) function largest_divergence(d, numerics, solver, vector)

@@ -10,7 +10,7 @@ module galiles_clouds
   use galiles_variables, only: iw
   implicit none
   private
-  public :: liquid_water, liquid_water_path, measure_clouds
+  public :: liquid_water, liquid_water_path, measure_clouds, find_cloud_layer
 
   !> A cell with more ql is cloud, kg/kg. A cloudy cell that is lighter than its plane is core.
   real(wp), parameter :: cloudy = 1.0e-5_wp
@@ -48,16 +48,16 @@ contains
     call d%ranks%add_up(size(path), path, d%ranks%along_z)
   end function liquid_water_path
 
-  !> Needs a survey and the mean of thv. A conditional sum is divided by the size of the whole
-  !> plane, so that sums of several samples can be added.
-  subroutine measure_clouds(d, f, results)
+  !> This rank's shares. Needs a survey and the mean of thv. A conditional sum is divided by the
+  !> size of the whole plane, so that sums of several samples can be added.
+  subroutine measure_clouds(d, f, shares)
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
-    type(ledger), intent(inout) :: results
+    type(ledger), intent(inout) :: shares
     character(*), parameter :: places(2) = [character(5) :: "cloud", "core"]
     character(*), parameter :: names(5) = [character(8) :: "fraction", "thl", "qt", "ql", "w"]
     real(dp), allocatable :: covered(:)
-    real(dp) :: sums(5, 2, d%grid%nz), ql(d%grid%nz), cover(1), missing
+    real(dp) :: sums(5, 2, d%grid%nz), ql(d%grid%nz), cover(1)
     type(tile) :: t
     integer :: i, j, k
 
@@ -76,24 +76,18 @@ contains
       call d%on_points(f%state(iw), k + 1, d%spare(:, 5))
       call add_level(d%spare(:, 1), d%spare(:, 2), d%spare(:, 4), d%spare(:, 5))
     end do
-    call d%ranks%add_up(size(sums), sums)
-    call d%ranks%add_up(size(ql), ql)
     call d%ranks%take_max(size(covered), covered, d%ranks%along_z)
-    cover = sum(covered)
-    call d%add_over_plane(1, cover)
+    cover = merge(sum(covered), 0.0_dp, d%ranks%iz == 0)
 
-    associate (columns => real(d%grid%nx, dp)*d%grid%ny, z => d%grid%z(1:d%grid%nz))
+    associate (columns => real(d%grid%nx, dp)*d%grid%ny)
       do j = 1, 2
         do i = 1, 5
-          call results%put(trim(places(j))//"_"//names(i), sums(i, j, :)/columns)
+          call shares%put(trim(places(j))//"_"//names(i), sums(i, j, :)/columns)
         end do
       end do
-      call results%put("ql", ql/columns)
-      call results%put("lwp", [sum(d%grid%mass(1:size(ql))*ql)/columns])
-      call results%put("cloud_cover", cover/columns)
-      missing = ieee_value(missing, ieee_quiet_nan)
-      call results%put("cloud_base", [merge(minval(z, sums(1, 1, :) > 0), missing, cover(1) > 0)])
-      call results%put("cloud_top", [merge(maxval(z, sums(1, 1, :) > 0), missing, cover(1) > 0)])
+      call shares%put("ql", ql/columns)
+      call shares%put("lwp", [sum(d%grid%mass(1:size(ql))*ql)/columns])
+      call shares%put("cloud_cover", cover/columns)
     end associate
 
   contains
@@ -117,4 +111,19 @@ contains
       end do
     end subroutine add_level
   end subroutine measure_clouds
+
+  !> Its base and top, once the shares are added up.
+  subroutine find_cloud_layer(d, results)
+    type(domain), intent(in) :: d
+    type(ledger), intent(inout) :: results
+    logical :: has_cloud(d%grid%nz)
+    real(dp) :: missing
+
+    has_cloud = results%get("cloud_fraction") > 0
+    missing = ieee_value(missing, ieee_quiet_nan)
+    associate (z => d%grid%z(1:d%grid%nz))
+      call results%put("cloud_base", [merge(minval(z, has_cloud), missing, any(has_cloud))])
+      call results%put("cloud_top", [merge(maxval(z, has_cloud), missing, any(has_cloud))])
+    end associate
+  end subroutine find_cloud_layer
 end module galiles_clouds

@@ -17,7 +17,7 @@ module galiles_energy_budget
 
 contains
 
-  !> <u_i' du_i/dt> at the centres.
+  !> This rank's share of <u_i' du_i/dt> at the centres.
   function work_of_tendencies(d, f, rates) result(work)
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
@@ -31,36 +31,25 @@ contains
         parts(k, i) = d%level_covariance(f%state(i), f%mean(k, i), rates%of(i), 0.0_dp, k)
       end do
     end do
-    call d%ranks%add_up(size(parts), parts)
     work = centred_sum(parts)
   end function work_of_tendencies
 
-  !> The tendencies hold advection and mixing, and `results` the other profiles.
-  subroutine measure_budget(d, f, eq, solver, advection, mixing, faces, results)
+  !> The tendencies hold advection and mixing, and `results` the other profiles. The work of both,
+  !> and `faces`, are this rank's shares.
+  subroutine measure_budget(d, f, eq, solver, work, faces, results)
     type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
     type(equations), intent(inout) :: eq
     type(pressure_solver), intent(inout) :: solver
-    real(dp), intent(in) :: advection(:), mixing(:)
+    real(dp), intent(in) :: work(:, :)
     type(face_moments), intent(in) :: faces
     type(ledger), intent(inout) :: results
     real(dp), dimension(d%grid%nz) :: shear, buoyancy, damping, transport, pressure
-    real(dp) :: on_faces(d%grid%nz + 1)
+    real(dp), dimension(d%grid%nz) :: advection, mixing
+    real(dp) :: on_faces(d%grid%nz + 1), sums(d%grid%nz + 1, 5)
     integer :: i, k, nz
 
     nz = d%grid%nz
-    associate (rho_face => d%grid%rho_face(1:nz + 1), mass => d%grid%mass(1:nz))
-      on_faces = rho_face*(results%get("uw_resolved")*jumps(iu) &
-        + results%get("vw_resolved")*jumps(iv))
-      shear = -(on_faces(:nz) + on_faces(2:))/(2*mass)
-      on_faces = rho_face*faces%energy
-      transport = (on_faces(:nz) - on_faces(2:))/mass
-    end associate
-    on_faces = gravity/d%grid%thv_face*faces%wthv
-    buoyancy = (on_faces(:nz) + on_faces(2:))/2
-    damping = 0
-    if (results%has("tke_damping")) damping = results%get("tke_damping")
-
     call eq%sweep(d, f, terms(forces=.true.))
     do k = d%ranks%k0, d%ranks%k1
       do i = iu, iw
@@ -68,7 +57,27 @@ contains
       end do
     end do
     call project(d, eq%numerics, solver, eq%rates%of(:iw))
-    pressure = work_of_tendencies(d, f, eq%rates) - advection - mixing - buoyancy - damping
+    sums = 0
+    sums(:nz, 1:2) = work
+    sums(:nz, 3) = work_of_tendencies(d, f, eq%rates)
+    sums(:, 4) = faces%energy
+    sums(:, 5) = faces%wthv
+    call d%ranks%add_up(size(sums), sums)
+    advection = sums(:nz, 1)
+    mixing = sums(:nz, 2)
+
+    associate (rho_face => d%grid%rho_face(1:nz + 1), mass => d%grid%mass(1:nz))
+      on_faces = rho_face*(results%get("uw_resolved")*jumps(iu) &
+        + results%get("vw_resolved")*jumps(iv))
+      shear = -(on_faces(:nz) + on_faces(2:))/(2*mass)
+      on_faces = rho_face*sums(:, 4)
+      transport = (on_faces(:nz) - on_faces(2:))/mass
+    end associate
+    on_faces = gravity/d%grid%thv_face*sums(:, 5)
+    buoyancy = (on_faces(:nz) + on_faces(2:))/2
+    damping = 0
+    if (results%has("tke_damping")) damping = results%get("tke_damping")
+    pressure = sums(:nz, 3) - advection - mixing - buoyancy - damping
 
     ! The rotational form leaves the gradient of kinetic energy to the pressure. What upwinding
     ! dissipates belongs to no term, and so to the residual.

@@ -1,4 +1,5 @@
-!> Plane means of products on the faces. All need a survey and a sweep of the mixing.
+!> This rank's shares of plane means of products on the faces. All need a survey and a sweep of the
+!> mixing.
 module galiles_moments
   use galiles_constants, only: dp, gravity, wp
   use galiles_domain, only: domain
@@ -31,7 +32,6 @@ contains
         means(k, i) = d%level_share(fields(i), k)
       end do
     end do
-    call d%ranks%add_up(size(means), means)
   end function means_of
 
   !> The sum of a term of u, of v and of w, at the centres.
@@ -73,7 +73,6 @@ contains
         end do
       end do
     end associate
-    call d%ranks%add_up(size(sums), sums)
     sums = sums/d%grid%nx/d%grid%ny
     faces = face_moments(sums(:, 1), sums(:, 2), sums(:, 3))
 
@@ -126,7 +125,6 @@ contains
           - d%grid%thv(side)*plane_dot(t, d%spare(:, 3), 0.0_dp, d%spare(:, 4), 0.0_dp)/2
       end do
     end do
-    call d%ranks%add_up(size(flux), flux)
     flux = flux/gravity/d%grid%nx/d%grid%ny
 
   contains

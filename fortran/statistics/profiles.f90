@@ -2,8 +2,10 @@
 !>
 !> A vertical flux is the integral of the mean tendency that its process causes. So it is the
 !> scheme's own flux, whatever the scheme, and the mean budgets close.
+!>
+!> Nearly every statistic is a sum of the ranks' `shares`. These are added up together, once.
 module galiles_profiles
-  use galiles_clouds, only: measure_clouds
+  use galiles_clouds, only: find_cloud_layer, measure_clouds
   use galiles_constants, only: dp, virtual
   use galiles_domain, only: domain
   use galiles_eddies, only: eddies
@@ -34,6 +36,7 @@ contains
     type(ledger), intent(inout) :: results
     real(dp) :: advected(d%grid%nz, f%n), mixed(d%grid%nz, f%n), work(d%grid%nz, 2)
     type(face_moments) :: faces
+    type(ledger) :: shares
 
     call eq%survey(d, f, time, limiting=.false.)
     eq%rates%uniform = 0
@@ -45,21 +48,41 @@ contains
     if (with_budget) work(:, 2) = work_of_tendencies(d, f, eq%rates) - work(:, 1)
 
     faces = measure_faces(d, f)
-    call put_means(d, f, eq%numerics, results)
-    call put_variances(d, f, results)
-    call results%put("www", faces%www)
-    call put_fluxes(d, f, eq%walls%sides, eq%numerics%mixing, advected, mixed, faces, results)
-    if (f%moist) call measure_clouds(d, f, results)
-    if (f%buoyant) call measure_weather(d, f, results)
+    call put_means(d, f, eq%numerics, results, shares)
+    call put_variances(d, f, shares)
+    call shares%put("www", faces%www)
+    call put_fluxes(d, f, eq%walls%sides, eq%numerics%mixing, advected, mixed, faces, shares)
+    if (f%moist) call measure_clouds(d, f, shares)
+    if (f%buoyant) call measure_weather(d, f, results, shares)
+    call add_shares(d, shares, results)
+    if (f%moist) call find_cloud_layer(d, results)
     call eq%processes%measure(d, f, with_budget, results)
-    if (with_budget) call measure_budget(d, f, eq, solver, work(:, 1), work(:, 2), faces, results)
+    if (with_budget) call measure_budget(d, f, eq, solver, work, faces, results)
   end subroutine measure_profiles
 
-  subroutine put_means(d, f, numerics, results)
+  subroutine add_shares(d, shares, results)
+    type(domain), intent(in) :: d
+    type(ledger), intent(in) :: shares
+    type(ledger), intent(inout) :: results
+    real(dp), allocatable :: sums(:)
+    integer :: i, used
+
+    allocate (sums, source=[(shares%items(i)%values, i=1, shares%count)])
+    call d%ranks%add_up(size(sums), sums)
+    used = 0
+    do i = 1, shares%count
+      associate (n => size(shares%items(i)%values))
+        call results%put(shares%items(i)%name, sums(used + 1:used + n))
+        used = used + n
+      end associate
+    end do
+  end subroutine add_shares
+
+  subroutine put_means(d, f, numerics, results, shares)
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     class(scheme), intent(in) :: numerics
-    type(ledger), intent(inout) :: results
+    type(ledger), intent(inout) :: results, shares
     real(dp) :: closure(d%grid%nz, 2)
     integer :: i, k
 
@@ -79,15 +102,14 @@ contains
           row_sum(d%points%whole(k), d%spare(:, 1))/g%nx/g%ny]
       end do
     end associate
-    call d%ranks%add_up(size(closure), closure)
-    call results%put("nu_t", closure(:, 1))
-    call results%put("sgs_coefficient", closure(:, 2))
+    call shares%put("nu_t", closure(:, 1))
+    call shares%put("sgs_coefficient", closure(:, 2))
   end subroutine put_means
 
-  subroutine put_variances(d, f, results)
+  subroutine put_variances(d, f, shares)
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
-    type(ledger), intent(inout) :: results
+    type(ledger), intent(inout) :: shares
     real(dp) :: variance(d%grid%nz + 1, f%n)
     integer :: i, k
 
@@ -97,25 +119,24 @@ contains
         variance(k, i) = d%level_covariance(f%state(i), f%mean(k, i), f%state(i), f%mean(k, i), k)
       end do
     end do
-    call d%ranks%add_up(size(variance), variance)
-    call results%put("uu", variance(:d%grid%nz, iu))
-    call results%put("vv", variance(:d%grid%nz, iv))
-    call results%put("ww", variance(:, iw))
-    call results%put("tke", centred_sum(variance(:, :iw))/2)
+    call shares%put("uu", variance(:d%grid%nz, iu))
+    call shares%put("vv", variance(:d%grid%nz, iv))
+    call shares%put("ww", variance(:, iw))
+    call shares%put("tke", centred_sum(variance(:, :iw))/2)
     do i = first_scalar, f%n
       if (.not. f%variables(i)%has_budget) cycle
-      call results%put(trim(f%variables(i)%name)//"_variance", variance(:d%grid%nz, i))
+      call shares%put(trim(f%variables(i)%name)//"_variance", variance(:d%grid%nz, i))
     end do
   end subroutine put_variances
 
-  subroutine put_fluxes(d, f, walls, mixing, advected, mixed, faces, results)
+  subroutine put_fluxes(d, f, walls, mixing, advected, mixed, faces, shares)
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     type(wall), intent(in) :: walls(2)
     type(eddies), intent(in) :: mixing
     real(dp), intent(in) :: advected(:, :), mixed(:, :)
     type(face_moments), intent(in) :: faces
-    type(ledger), intent(inout) :: results
+    type(ledger), intent(inout) :: shares
     real(dp) :: at_walls(2, f%n), sgs(d%grid%nz + 1)
     character(:), allocatable :: name
     integer :: i, side
@@ -126,23 +147,22 @@ contains
         at_walls(side, i) = d%level_share(walls(side)%flux(i), 1)
       end do
     end do
-    call d%ranks%add_up(size(at_walls), at_walls)
     do i = 1, f%n
       if (.not. f%variables(i)%has_budget) cycle
       name = "w"//trim(f%variables(i)%name)
       if (i < iw) name = trim(f%variables(i)%name)//"w"
-      call results%put(name//"_resolved", flux_of(advected(:, i), [0.0_dp, 0.0_dp]))
-      call results%put(name//"_sgs", flux_of(mixed(:, i), at_walls(:, i)))
+      call shares%put(name//"_resolved", flux_of(advected(:, i), [0.0_dp, 0.0_dp]))
+      call shares%put(name//"_sgs", flux_of(mixed(:, i), at_walls(:, i)))
     end do
     if (f%moist) then
       sgs = subgrid_thv_flux(d, f, mixing)
       sgs(1) = (1 + virtual*f%mean(1, f%qt))*at_walls(1, f%thl) &
         + virtual*(f%air%theta0 + f%mean(1, f%thl))*at_walls(1, f%qt)
-      call results%put("wthv_resolved", faces%wthv)
-      call results%put("wthv_sgs", sgs)
+      call shares%put("wthv_resolved", faces%wthv)
+      call shares%put("wthv_sgs", sgs)
     else if (f%buoyant) then
-      call results%put("wthv_resolved", results%get("wthl_resolved"))
-      call results%put("wthv_sgs", results%get("wthl_sgs"))
+      call shares%put("wthv_resolved", shares%get("wthl_resolved"))
+      call shares%put("wthv_sgs", shares%get("wthl_sgs"))
     end if
 
   contains

@@ -57,10 +57,10 @@ contains
     end associate
   end subroutine temperature_and_humidity
 
-  subroutine measure_weather(d, f, results)
+  subroutine measure_weather(d, f, results, shares)
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
-    type(ledger), intent(inout) :: results
+    type(ledger), intent(inout) :: results, shares
     real(dp), allocatable :: temperature(:), humidity(:)
     real(dp) :: pressure(d%grid%nz), sums(d%grid%nz, 2)
     integer :: k
@@ -77,8 +77,7 @@ contains
       call temperature_and_humidity(d, f, k, pressure(k), temperature, humidity)
       sums(k, :) = [sum(temperature), sum(humidity)]/d%grid%nx/d%grid%ny
     end do
-    call d%ranks%add_up(size(sums), sums)
-    call results%put("temperature", sums(:, 1))
-    call results%put("relative_humidity", sums(:, 2))
+    call shares%put("temperature", sums(:, 1))
+    call shares%put("relative_humidity", sums(:, 2))
   end subroutine measure_weather
 end module galiles_weather

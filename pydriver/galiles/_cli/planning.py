@@ -19,6 +19,7 @@ from galiles._cli.status import complain
 from galiles._errors import CaseError
 from galiles._loop.frames import Frame, best_frame, crossing_rate, prescribed_frame
 from galiles._output import disk_bytes
+from galiles._radiation import check_runnable
 from galiles._ranks.layout import check_memory, choose, memory_bytes
 from galiles._start.initial import Start
 
@@ -80,6 +81,7 @@ def write_new(case: Case, path: Path, force: bool) -> None:
 
 def check(args: Namespace) -> None:
     case = load_case(args)
+    check_runnable(case)
     ranks = args.ranks or _ranks_needed(case)
     layout = choose(case, ranks)
     grid, numerics, physics = case.grid, case.numerics, case.physics

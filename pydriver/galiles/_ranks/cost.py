@@ -127,7 +127,7 @@ class Step:
             yield self._levels_beyond(self._spans * level)  # thv
         if not self._by_modes:
             stack = min(self._strips, self._levels + 2 * self._spans)
-            for levels in (self._levels, self._levels + self._band):
+            for levels in (self._levels, self._levels + self._band * self._above // 2):
                 yield from self._transforms(levels, math.ceil(levels / stack))
 
     def _spectral_stage(self) -> Iterator[Traffic]:
