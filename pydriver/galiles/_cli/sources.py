@@ -2,7 +2,6 @@
 
 import os
 from argparse import Namespace
-from pathlib import Path
 
 from galiles._case import Case, importing
 from galiles._case.problems import Place, Problem
@@ -17,8 +16,9 @@ def import_case(args: Namespace) -> None:
         remedy = f"Give {importing.SOURCES}; `galiles new` copies a case of galiles"
         raise Problem(cause, remedy).at(Place(args.case or "''"))
     case = Case._load(args.case, args.without, dict(args.settings))
-    if args.file.exists() and args.file.samefile(Path(args.case)):
-        raise Problem("this is the source", "Name another file to write").at(Place(args.case))
+    if importing.format_of(str(args.file)) or ".inp." in args.file.name:
+        problem = Problem("this is a file of another code", "Name one to write, such as mine.nml")
+        raise problem.at(Place(str(args.file)))
     write_new(case, args.file, args.force)
     print(case._header)
     warn_of_unused_keys(case)

@@ -28,7 +28,7 @@ def format_of(name: str) -> str | None:
     except OSError:
         return None
     if start.startswith(SIGNATURES):
-        return "microhh" if path.name.endswith("_input.nc") else "dephy"
+        return _of_netcdf(path)
     if path.suffix == ".nml":
         return None
     if path.name.startswith("namoptions"):
@@ -37,7 +37,11 @@ def format_of(name: str) -> str | None:
         return "microhh"
     if path.name.startswith("input_sounding") or _THREE_NUMBERS.match(start):
         return "sounding"
-    return "dephy" if path.suffix == ".nc" else None
+    return _of_netcdf(path) if path.suffix == ".nc" else None
+
+
+def _of_netcdf(path: Path) -> str:
+    return "microhh" if path.name.endswith("_input.nc") else "dephy"
 
 
 def short_name(name: str) -> str:
