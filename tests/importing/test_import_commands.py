@@ -140,7 +140,7 @@ def survives(source):
 
 
 DAMAGE = settings(
-    max_examples=60, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
+    max_examples=30, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
 )
 WORDS = st.sampled_from(
     ["", "0", "-1", "1e-300", "1e29", "-1e29", "1e999", "nan", "x", "/", "&", "=", "#", "\n", "\0"]

@@ -95,6 +95,8 @@ def _box(draft: Draft, changes: Mapping[str, Any], build: Build[C]) -> Settings:
     grid, lid = box.grid, geometry.faces(box)[-1]
     if draft.values.get("top.damping_above") and not np.isclose(lid, old[-1]):
         draft.values["top.damping_above"] *= lid / old[-1]
+    if draft.values.get("initial.noise_top", 0.0) >= old[-1] * (1 - 1e-6):
+        del draft.values["initial.noise_top"]
     if changed:
         draft.chose(
             f"as you set it: {grid.nx} x {grid.ny} x {grid.nz} cells in {grid.lx:g} x {grid.ly:g} "
@@ -153,7 +155,7 @@ def _fit_layers(draft: Draft, box: Settings) -> None:
         quiet = float(rounded(min(values["top.damping_above"], faces[-2]), 6))
         draft.set("top", damping_above=quiet)
         draft.chose(f"waves are damped above {quiet:g} m")
-    if (top := values.pop("initial.noise_top", None)) is not None and top < faces[-1]:
+    if (top := values.get("initial.noise_top")) is not None:
         top = max(min(top, quiet), faces[1], faces[-1] / 400)
         draft.set("initial", noise_top=float(rounded(top, 6)))
     if values.get("initial.noise_qt") and "qt" in draft.initial:

@@ -211,7 +211,7 @@ def _clouds_and_grid(file: DephyFile, draft: Draft, column: air.Column) -> None:
     regimes.choose(draft, family.regime)
     if draft.values["physics.thermo"] == "moist":
         if family.ice:
-            draft.lacks("ice", f"ice, since {family.ice}")
+            draft.lacks("ice", f"frozen water, since {family.ice}")
         if family.rain:
             draft.rain(why, family.droplets)
         else:

@@ -34,7 +34,8 @@ def read_surface(file: DephyFile, draft: Draft, column: air.Column) -> None:
             draft.chose(f"the file's own heat flux hfss, since galiles cannot combine {asked}")
         elif wind == "ustar" or _water_flux(file, water, column)[1].values.any():
             draft.lacks("surface", asked)
-            water, wind = "none" if sea else "dry", "z0" if "z0" in file else "none"
+            draft.chose("a saturated surface of that temperature, under the wall law")
+            water, wind = "wet", "z0" if "z0" in file else "default"
         else:
             water = "dry"
     if heat in ("ts", "thetas"):
@@ -53,6 +54,8 @@ def _kind(file: DephyFile, what: str) -> str:
 
 def _wetness(file: DephyFile, draft: Draft, water: str, sea: bool) -> bool:
     """Whether a surface of given temperature is saturated, or else dry."""
+    if water == "wet":
+        return True
     if water == "dry" or (water == "beta" and not file.values("beta").any()):
         if _has_water(draft):
             draft.lacks("land", "the water of moist air over dry ground of given temperature")

@@ -12,7 +12,6 @@ import numpy as np
 
 from galiles._case.importing.tables import Array, Table, rounded
 from galiles._case.problems import Problem, choose_from, printable, quoted
-from galiles._case.schema import KEYS
 
 WAIVERS = {
     "radiation": "radiation that responds to the air",
@@ -137,9 +136,6 @@ class Draft:
 
     def full_radiation(self, why: str) -> bool:
         """Turn RRTMG on, unless it is waived."""
-        if "radiation.start" not in KEYS:
-            self.lacks("radiation", f"radiation, {why}")
-            return False
         if self.waived("radiation", f"radiation, {why}"):
             return False
         self.set("radiation", model="rrtmg")
@@ -147,6 +143,8 @@ class Draft:
         if self.values["physics.thermo"] != "moist":
             self.set("physics", thermo="moist")
             self.chose("air that can hold water, which RRTMG needs")
+            if "temperature" in self.surface:
+                self.lacks("land", "dry ground of given temperature under radiation")
         return True
 
     def sun(self, start: datetime, latitude: Table, longitude: Table) -> None:
