@@ -186,5 +186,5 @@ def test_a_netcdf_file_that_is_cut_short_is_refused(tmp_path, share):
     for source in (changing(tmp_path), write_microhh(tmp_path).with_name("mine_input.nc")):
         whole = source.read_bytes()
         source.write_bytes(whole[: int(share * len(whole))])
-        with pytest.raises(CaseError, match="damaged or cut short|no netCDF file"):
+        with pytest.raises(CaseError, match=r"damaged or cut short|no netCDF file"):
             Case.load(source)

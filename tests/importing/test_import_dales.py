@@ -141,5 +141,5 @@ def test_of_several_cases_in_a_folder_one_must_be_named(tmp_path):
     assert Case.load(tmp_path).time.end_time == 7200
     assert Case.load(tmp_path / "namoptions.lsm").time.end_time == 60
     (tmp_path / "namoptions.008").write_text(text)
-    with pytest.raises(CaseError, match="several cases: namoptions.007, namoptions.008"):
+    with pytest.raises(CaseError, match=r"several cases: namoptions.007, namoptions.008"):
         Case.load(tmp_path)
