@@ -59,7 +59,6 @@ contains
     self%spread = d%given%number("microphysics.droplet_spread")
     self%active = f%moist .and. (self%raining .or. self%settling)
     self%splits = .true.
-    self%arrays = 1
   end subroutine configure
 
   subroutine create(self, d, f)
@@ -68,7 +67,7 @@ contains
     type(flow), intent(in) :: f
 
     associate (s => d%points)
-      self%memory = [new_field(d%memory, new_layout(s%nx, s%rows, 0, s%k0, s%k1, 0))]
+      self%memory = [new_field(d%memory, new_layout(s%nx, s%rows, 0, 1, 1, 0))]
       self%memory_names = [character(name_length) :: "rain_total"]
       self%tray = new_field(d%memory, new_layout(s%nx, s%rows, 1, 1, 1, 0))
       call d%memory%take(self%work, s%plane, maxval(copies))

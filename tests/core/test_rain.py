@@ -253,7 +253,7 @@ def outcome(text, comm):
         result |= {name: planes[name] for name in ("rain_flux", "settling_flux", "rain_total")}
         for name, part in core.maps().items():
             whole = result[f"map of {name}"] = np.zeros((case.grid.ny, case.grid.nx))
-            for block, values in comm.allgather((core.block("qr")[1:], part)):
+            for block, values in comm.allgather(((core.block("qr")[1], core.columns), part)):
                 whole[block] = values
         return result
 
@@ -271,9 +271,12 @@ if MPI.COMM_WORLD.rank == 0:
 def test_rain_does_not_depend_on_the_layout(tmp_path, request):
     groups = dict(microphysics=RAIN, frame=dict(mode="moving", u0=24.0, v0=-22.0))
     texts = {}
-    for scheme, layout in (("central2", (1, 4)), ("upwind5", (2, 2)), ("spectral", (2, 2))):
-        case = cumulus_case(scheme, "smagorinsky", (8, 9, 24), **groups)
-        split = changed(case, parallel=dict(zip(("ranks_y", "ranks_z"), layout, strict=True)))
+    layouts = {"central2": (1, 1, 4), "upwind5": (2, 2, 1), "spectral": (1, 2, 2)}
+    for scheme, layout in layouts.items():
+        case = cumulus_case(scheme, "smagorinsky", (11, 11, 24), **groups)
+        split = changed(
+            case, parallel=dict(zip(("ranks_x", "ranks_y", "ranks_z"), layout, strict=True))
+        )
         texts[case.to_text()] = split.to_text()
     script = f"import sys; sys.path.append({str(request.path.parent)!r})" + ON_FOUR_RANKS
     launch = mpi_python(4, script, tmp_path / "results", *texts.values())
