@@ -11,18 +11,23 @@ import pytest
 from support import run
 
 TINY = {
+    "arm": "--size 2",
     "bomex": "--size 4",
     "channel": "--size 12 --refine 1.5 --start 0 --end 2",
     "cross_grid": "--size 8 --flows bubble_les rico --schemes central2 --members 2 --hours 1",
     "dealiasing": "--size 12 --hours 5 --coarse-hours 2",
+    "dycoms": "rf01 --size 4 --length 0.01 --numerics weno5 spectral_weno5",
+    "dycoms drizzle": "rf02 --size 4 --length 0.01",
     "ekman": "--size 10 --width 0.8 --reynolds 1600 --closures deardorff",
     "gabls1": "--size 8",
+    "rico_rain": "--size 4 --start 1 --end 1.5",
     "single_precision": "--size 8 --cases neutral --hours 6",
+    "thermal": "--size 16",
 }
 
 
 def command(study, folder):
-    script = Path(__file__).with_name(f"{study}.py")
+    script = Path(__file__).with_name(f"{study.split()[0]}.py")
     return [sys.executable, script, *TINY[study].split(), "--out", folder]
 
 
