@@ -131,14 +131,16 @@ def errors(
 
     `uu`, `vv`, `ww` and `uw` (resolved) are the means of |1 - run/reference| below `below` H, as in
     the paper's Table 2. `u` is the largest relative departure of the mean speed at any height, and
-    `mke` that of the mean kinetic energy, both signed.
+    `mke` that of the mean kinetic energy, both signed. Each run is in units of its own u*, unless
+    one of them has no surface stress.
     """
     run, reference = as_records(run), as_records(reference)
     tables = []
-    for side in (run, reference):
+    for side, ustar in zip((run, reference), _units(run, reference, start, end), strict=True):
         table = side.profiles(start, end)
         require(["u", "v", "uu", "vv", "ww", "uw_resolved"], table, side.path)
-        tables.append(table.assign(u=np.hypot(table.u, table.v), uw=table.uw_resolved))
+        moments = table[["uu", "vv", "ww"]].assign(uw=table.uw_resolved) / ustar**2
+        tables.append(table.assign(u=np.hypot(table.u, table.v) / ustar, **moments))
     mine, base = tables
     inside = mine[(mine.index >= base.index[0] * (1 - 1e-9)) & (mine.index <= base.index[-1])]
     below = _arguments.number("below", below, "a fraction of the depth, such as 0.15")
@@ -155,6 +157,13 @@ def errors(
     return pd.Series(
         result | {"u": speed[np.abs(speed).argmax()], "mke": energy[0] / energy[1] - 1}
     )
+
+
+def _units(run: Records, other: Records, start: float | None, end: float | None) -> list[float]:
+    try:
+        return [friction_velocity(side, start, end) for side in (run, other)]
+    except RunError:
+        return [1.0, 1.0]
 
 
 def spectral_ratio(

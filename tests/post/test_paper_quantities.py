@@ -30,6 +30,8 @@ def test_errors_against_a_reference_run(tmp_path):
     expected = {"uu": 0.2, "vv": 0.2, "ww": 0.2, "uw": 0, "u": 0.07, "mke": 1.07**2 - 1}
     assert wall.errors(run, reference).to_dict() == pytest.approx(expected)
     np.testing.assert_allclose(wall.spectral_ratio(run, reference), -0.2)
+    stronger = log_layer(tmp_path / "stronger", ustar=0.6, speedup=1.07, variance=0.8)
+    assert wall.errors(stronger, reference).to_dict() == pytest.approx(expected, abs=1e-12)
 
 
 def test_wall_units_need_a_stress(tmp_path):

@@ -6,6 +6,8 @@ it. The study fails if a run that should be turbulent and steady is not.
 
 import time
 from contextlib import ExitStack
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -20,13 +22,15 @@ VARIANCE_ERRORS = {  # per cent, below 0.15 H: the paper's Table 2 at 128³, its
     "truncation": {"uu": 21.5, "vv": 20.8, "ww": 19.8},
     "smoothing": {"uu": 5.0, "vv": 16.7, "ww": 9.5},
 }
-LAMINAR = 0.1  # of the resolved stress of the exact method
+NO_ADVECTION = "0, but their code then scales the advection away"
 
 
 def savings(args):
     """The per cent of a step that each filter saves. The methods take turns, since the speed of a
     machine changes over the hours of a study."""
-    case = galiles.Case.load("neutral").updated(study.cube(args.size))
+    case = galiles.Case.load("neutral").updated(
+        study.cube(args.size) | {"numerics.integrator": "ab2"}
+    )
     with ExitStack() as stack:
         sims = []
         for method in ("three_halves", *FILTERS):
@@ -35,16 +39,17 @@ def savings(args):
         seconds = np.zeros((15, len(sims)))
         for turn, method in np.ndindex(seconds.shape):
             started = time.process_time()
-            sims[method].advance(steps=4)
+            sims[method].advance(steps=12)
             seconds[turn, method] = time.process_time() - started
     saved = 100 * (1 - np.median(seconds[:, 1:] / seconds[:, :1], axis=0))
     return dict(zip(FILTERS, saved, strict=True))
 
 
 def run(args):
-    folders = {m: neutral_layer.run(args, args.precision, m) for m in ("three_halves", *FILTERS)}
+    layer = partial(neutral_layer.run, args, args.precision, integrator="ab2")
+    folders = {method: layer(method) for method in ("three_halves", *FILTERS)}
     try:
-        folders["none"] = neutral_layer.run(args, args.precision, "none", end=RELEASE)
+        folders["none"] = layer("none", end=RELEASE)
     except galiles.BlowUp as error:
         folders["none"] = error
     return folders, savings(args)
@@ -66,11 +71,19 @@ def resolved_stress(folder):
     return -post.open_run(folder).profiles(RELEASE - study.HOUR, RELEASE).uw_resolved.min()
 
 
+def band_energy(folder, low, high):
+    """The energy of u between two fractions of the largest wavenumber, in u*², at each height."""
+    spectra = post.open_run(folder).spectra(AVERAGE_FROM).u.unstack("z")
+    k = spectra.index / spectra.index[-1]
+    ustar = post.wall.friction_velocity(folder, AVERAGE_FROM)
+    return spectra[(k > low) & (k <= high * (1 + 1e-9))].sum() / ustar**2
+
+
 def analyse(args, results):
     folders, saved = results
     report = study.Report(
         args.out / f"dealiasing_{args.size}",
-        f"neutral, {neutral_layer.describe(args)}, RK3, {args.precision} precision; "
+        f"neutral, {neutral_layer.describe(args)}, AB2, {args.precision} precision; "
         "differences from three_halves. The paper's figures are for 128³ to 256³.",
     )
     exact, aliased = folders["three_halves"], folders.pop("none")
@@ -78,21 +91,29 @@ def analyse(args, results):
         error = neutral_layer.stress_error(folder)
         report.check(f"{method}: largest error of the stress / u*²", error, 0, 0.05)
     if isinstance(aliased, galiles.BlowUp):
-        verdict(report, "none: turns laminar", "blew up", "laminar", False)
+        report.note("none: share of the resolved stress left", "blew up", NO_ADVECTION)
     else:
         share = resolved_stress(aliased) / resolved_stress(exact)
-        verdict(report, "none: share of the resolved stress left", share, "0", share < LAMINAR)
+        report.note("none: share of the resolved stress left", share, NO_ADVECTION)
 
     errors = {m: 100 * post.wall.errors(folders[m], exact, AVERAGE_FROM) for m in FILTERS}
+    edges = np.linspace(AVERAGE_FROM, args.hours * study.HOUR, 3)
+    for method, folder in folders.items():
+        ustar = [post.wall.friction_velocity(folder, *half) for half in pairwise(edges)]
+        report.note(f"{method}: u* in each half (m/s)", "{:.4f}, {:.4f}".format(*ustar), 0.45)
+    for method in FILTERS:
+        halves = [100 * post.wall.errors(folders[method], exact, *half) for half in pairwise(edges)]
+        spread = abs(halves[0] - halves[1]) / 2
+        text = ", ".join(f"{spread[name]:.1f}" for name in ("u", "mke", "uu", "vv", "ww"))
+        report.note(f"{method}: standard errors of U, energy, uu, vv, ww (%)", text)
     finding(report, "smoothing: overshoot of U (%)", errors["smoothing"].u, 7, 8.5)
     finding(report, "smoothing: excess of mean kinetic energy (%)", errors["smoothing"].mke, 12)
     overshoot = errors["truncation"].u
     verdict(report, "truncation: overshoot of U (%)", overshoot, "2 or more", overshoot >= 1)
-    ratio = 100 * post.wall.spectral_ratio(folders["truncation"], exact, AVERAGE_FROM).mean(axis=1)
-    k = np.arange(1, len(ratio) + 1) / (args.size / 2)
-    finding(report, "truncation: energy at k/k_N ≤ 0.2 (%)", ratio[k <= 0.2].mean(), -25)
-    middle = ratio[(k > 0.2) & (k <= 0.6)].mean()
-    finding(report, "truncation: energy at 0.2 < k/k_N ≤ 0.6 (%)", middle, 50)
+    for low, high, paper in ((0, 0.2, -25), (0.2, 0.6, 50)):
+        ratio = band_energy(folders["truncation"], low, high) / band_energy(exact, low, high)
+        quantity = f"truncation: energy at {low} < k/k_N ≤ {high} (%)"
+        finding(report, quantity, 100 * (ratio.mean() - 1), paper)
     for method in FILTERS:
         for name, paper in VARIANCE_ERRORS[method].items():
             finding(report, f"{method}: error of {name} (%)", errors[method][name], paper)
@@ -113,7 +134,7 @@ def draw(report, folders, aliased):
         uu.plot(mean.uu_plus, mean.z_over_h, color=colour)
         ww.plot(mean.ww_plus, mean.z_over_h, color=colour)
         spectra = post.wall.spectra(folder, start)
-        level = spectra.loc[spectra.index.unique("z")[1]].iloc[:-1]
+        level = spectra.loc[min(spectra.index.unique("z"), key=lambda z: abs(z - 100))].iloc[:-1]
         spectrum.loglog(level.kz, level.normalised, color=colour)
         history = post.wall.kinetic_energy(folder)
         energy.plot(history.turnovers, history.total, color=colour)

@@ -11,6 +11,8 @@ import study
 USTAR = 0.45
 RELEASE = 4 * study.HOUR  # 6.5 H / u*
 AVERAGE_FROM = RELEASE + 1200.0
+# z/H in Figure 9 of Margairaz et al. (2018).
+SPECTRA_HEIGHTS = (0.0117, 0.0273, 0.0586, 0.0898, 0.1523, 0.2148, 0.3086, 0.4336, 0.5586, 0.6211)
 
 
 def add_duration(parser):
@@ -23,11 +25,7 @@ def add_duration(parser):
     )
 
 
-def folder_of(args, precision, dealias):
-    return args.out / f"neutral_{args.size}_{dealias}_{precision}"
-
-
-def run(args, precision, dealias="three_halves", end=None):
+def run(args, precision, dealias="three_halves", end=None, integrator="rk3"):
     """Run the layer to `end`, or for `args.hours`, and return its folder.
 
     The shape of the wind profile settles in a few H / u*, but its level takes ten times as long.
@@ -41,6 +39,8 @@ def run(args, precision, dealias="three_halves", end=None):
     changes = {
         **study.cube(args.size),
         "numerics.dealias": dealias,
+        "numerics.integrator": integrator,
+        "output.spectra_z": [1000 * height for height in SPECTRA_HEIGHTS],
         "numerics.precision": precision,
         "time.end_time": end or args.hours * study.HOUR,
         "surface.ustar": USTAR,
@@ -51,9 +51,12 @@ def run(args, precision, dealias="three_halves", end=None):
         "output.slice_interval": study.HOUR,
     }
     case = galiles.Case.load("neutral").updated(changes)
-    folder = folder_of(args, precision, dealias)
+    folder = args.out / f"neutral_{args.size}_{dealias}_{integrator}_{precision}"
     if args.coarse_hours:
-        with study.spin_up(case, study.cube(args.size // 2), folder) as sim:
+        cheap = study.cube(args.size // 2) | {"frame.mode": "adaptive", "time.end_time": RELEASE}
+        cheap |= {"numerics.dealias": "three_halves", "numerics.integrator": "rk3"}
+        shared = args.out / f"neutral_{args.size}_spin_up_{precision}"
+        with study.spin_up(case, cheap, folder, shared) as sim:
             sim.advance(until=args.coarse_hours * study.HOUR)
     with study.simulation(case, folder) as sim:
         if sim.case.surface.ustar is not None and case.time.end_time > RELEASE:

@@ -103,9 +103,13 @@ def branch(source, changes, folder):
 
 
 @contextmanager
-def spin_up(case, coarser, folder):
-    """A run with the changes `coarser`, from whose end `case` then starts in `folder`."""
-    with simulation(case.updated(coarser), folder.with_name(f"{folder.name}_spin_up")) as sim:
+def spin_up(case, coarser, folder, shared=None):
+    """A run with the changes `coarser`, from whose end `case` then starts in `folder`.
+
+    Cases that are the same after those changes can name one `shared` folder for it.
+    """
+    own = folder.with_name(f"{folder.name}_spin_up")
+    with simulation(case.updated(coarser), shared or own) as sim:
         yield sim
     fine = case.to_dict()
     branch(sim.folder, {key: fine[key] for key in coarser}, folder)

@@ -66,17 +66,21 @@ def sounding(case: Settings) -> Iterator[str]:
         )
 
 
-def saturation(case: Settings) -> Iterator[str]:
-    if case.physics.thermo != "moist":
-        return
-    z, qt = geometry.centres(case), outline.on_levels(case, "initial.qt")
-    thl = outline.on_levels(case, "initial.thl")
+def temperature_and_humidity(case: Settings) -> tuple[Array, Array]:
+    """Of the start, on the levels, if no water condensed. The humidity is 1 at saturation."""
+    thl, qt = outline.on_levels(case, "initial.thl"), outline.on_levels(case, "initial.qt")
     drop = outline.LAPSE_RATE * np.diff(geometry.faces(case)) / thl
     exner = np.maximum(outline.surface_exner(case) - np.cumsum(drop) + drop / 2, 0.05)
     temperature = exner * thl
-    humidity = qt / _saturation_humidity(temperature, 1e5 * exner ** (1 / outline.KAPPA))
+    return temperature, qt / _saturation_humidity(temperature, 1e5 * exner ** (1 / outline.KAPPA))
+
+
+def saturation(case: Settings) -> Iterator[str]:
+    if case.physics.thermo != "moist":
+        return
+    z, (temperature, humidity) = geometry.centres(case), temperature_and_humidity(case)
     outside = (temperature < _MAGNUS_RANGE[0]) | (temperature > _MAGNUS_RANGE[1])
-    if (outside := outside & (qt > 0) & (humidity > 0.5)).any():
+    if (outside := outside & (humidity > 0.5)).any():
         k = int(outside.argmax())
         yield (
             f"physics.thermo: at {z[k]:g} m initial.thl gives {temperature[k]:.0f} K, but "

@@ -6,18 +6,22 @@ import numpy as np
 
 from galiles._case import geometry
 from galiles._case.doubts import outline
+from galiles._case.doubts.base_state import temperature_and_humidity
 from galiles._case.settings import Settings
 
 # The error of finite differences grows with the wind across the grid, and the eddies' own speed
 # is about 1 m/s. Dry flows and Fourier modes show no bias (docs/validation.md).
 _HARMLESS = 4.0  # m/s
 _CLOUD_LAYER = 2000.0  # m
+_HUMID = 0.6  # a start that is nowhere this near saturation is not expected to form cloud
 
 
 def bias(case: Settings) -> Iterator[str]:
     frame, numerics = case.frame, case.numerics
     exact = numerics.scheme == "spectral" and numerics.scalar_scheme == "same"
     if case.physics.thermo != "moist" or exact or frame.mode in ("auto", "adaptive"):
+        return
+    if temperature_and_humidity(case)[1].max() < _HUMID:
         return
     low = geometry.centres(case) <= max(_CLOUD_LAYER, geometry.centres(case)[0])
     thickness = np.diff(geometry.faces(case))[low]
