@@ -24,7 +24,8 @@ FLOW = {
     | dict(schmidt=3.0, tracers=2, reference="sounding", heat_capacity=1015.0, latent_heat=2.4e6),
     "sgs": dict(
         model="dynamic", cs=0.1, prandtl=0.9, wall_exponent=1.0, update_every=1, mix_scalars=False
-    ),
+    )
+    | dict(once_per_step=True),
     "surface": dict(momentum="log_law", scalars="flux", z0=0.02, z0h=1e-3, kappa=0.35)
     | dict(sampling="plane", level=2, time=[0.0, 5.0], thl_flux=0.05, qt_flux=1e-4)
     | dict(tracer_flux=0.1, temperature=299.0, temperature_trend=1e-3, ustar=0.2)

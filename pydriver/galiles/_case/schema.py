@@ -18,7 +18,8 @@ _GRAMS = "for g/kg, divide by 1000"
 
 
 def _default_cfl(values: Mapping[str, Any]) -> float:
-    return 1.2 if values["numerics.integrator"] == "rk3" else 0.3
+    upwind = values["numerics.scheme"] in ("upwind5", "weno5")
+    return {"rk3": 1.2, "rk53": 1.8 if upwind else 3.0, "ab2": 0.3}[values["numerics.integrator"]]
 
 
 def _default_coriolis(values: Mapping[str, Any]) -> float:
@@ -82,7 +83,11 @@ class Time(Group):
 
     end_time: float = key(REQUIRED, "s", "time at which the run ends", above=0)
     cfl: float = key(
-        Follows("numerics.integrator", "1.2 for rk3, 0.3 for ab2", _default_cfl),
+        Follows(
+            "numerics.integrator numerics.scheme",
+            "1.2 for rk3, 0.3 for ab2, 3 for rk53 (1.8 with upwind5 or weno5)",
+            _default_cfl,
+        ),
         "",
         "Courant number that sets the step",
         above=0,
@@ -113,7 +118,9 @@ class Numerics(Group):
     dealias: Literal["three_halves", "truncation", "smoothing", "none"] = key(
         "three_halves", "", "treatment of products in the spectral scheme"
     )
-    integrator: Literal["rk3", "ab2"] = key("rk3", "", "time integrator")
+    integrator: Literal["rk3", "rk53", "ab2"] = key(
+        "rk3", "", "time integrator; rk53 has five stages and a step 2.5 times as long"
+    )
     precision: Literal["double", "single"] = key("double", "", "precision of the 3-D fields")
 
 
@@ -171,6 +178,9 @@ class Sgs(Group):
     cs: float = key(0.17, "", "Smagorinsky constant", least=0, most=2)
     prandtl: float = key(1 / 3, "", "turbulent Prandtl number", above=0)
     mix_scalars: bool = key(True, "", "the closure mixes the scalars, and not only the wind")
+    once_per_step: bool = key(
+        False, "", "the closure and the walls' fluxes act in the first stage for the whole step"
+    )
     wall_exponent: float = key(2.0, "", "exponent of the wall damping", above=0, most=20)
     update_every: int = key(
         5, "", "steps between updates of a dynamic or lagrangian coefficient", least=1, most=10**6
@@ -485,7 +495,7 @@ STEERABLE = frozenset(
     for name in KEYS
     if name.partition(".")[0] in ("time", "output", "frame", "forcing", "nudging", "top", "surface")
 ) | {
-    *("sgs.cs", "sgs.prandtl", "sgs.wall_exponent", "sgs.update_every"),
+    *("sgs.cs", "sgs.prandtl", "sgs.wall_exponent", "sgs.update_every", "sgs.once_per_step"),
     *("physics.viscosity", "physics.dynamic_viscosity", "physics.prandtl", "physics.schmidt"),
     *("physics.saturation", "sgs.mix_scalars", "tracers.time", "tracers.flux"),
     *(name for process in PROCESSES for name in process.steerable),

@@ -55,7 +55,7 @@ class Step:
         self._apart = sum(variable.carrier != "scheme" for variable in prognostic(case))
         self._spectral = case.numerics.scheme == "spectral"
         self._by_modes = layout.x > 1 and layout.z == 1
-        self._stages = 3 if case.numerics.integrator == "rk3" else 1
+        self._stages = {"rk3": 3, "rk53": 5, "ab2": 1}[case.numerics.integrator]
         self._size = 4 if case.numerics.precision == "single" else 8
         self._above = min(layout.z - 1, 2)  # neighbours in z
         self._strips = layout.x * layout.y

@@ -27,8 +27,9 @@ def processes(case: Settings) -> Iterator[str]:
 
 def _rates(case: Settings) -> Iterator[tuple[str, float]]:
     """For each process, the inverse of the longest step that is stable and true to it."""
-    rk3, surface, physics = case.numerics.integrator == "rk3", case.surface, case.physics
-    decay, phase = (2.5, 1.0) if rk3 else (1.0, 0.3)  # the most of rate times step
+    surface, physics = case.surface, case.physics
+    most = {"rk3": (2.5, 1.0), "rk53": (3.2, 1.6), "ab2": (1.0, 0.3)}  # of rate times step
+    decay, phase = most[case.numerics.integrator]
     thickness, z = np.diff(geometry.faces(case)), geometry.centres(case)
     spacings, spectral = outline.spacings(case), case.numerics.scheme == "spectral"
 
