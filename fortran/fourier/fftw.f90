@@ -72,7 +72,8 @@ module galiles_fftw
 contains
 
   !> A transform `along` one loop for each turn of the loops `across`. `from` and `into` stand for
-  !> any two arrays aligned like them.
+  !> any two arrays aligned like them. Where an even length is written contiguously, the steps
+  !> between the results must be even: in single precision FFTW 3.3.10 crashes otherwise.
   type(fft_batch) function complex_batch(sign, along, across, from, into)
     integer, intent(in) :: sign
     type(fft_loop), intent(in) :: along, across(:)

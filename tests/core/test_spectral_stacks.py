@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from flows import cumulus_case, cumulus_fields, largest, make_case, tendencies, white_noise
+from flows import cumulus_case, cumulus_fields, largest, make_case, started, tendencies, white_noise
 from support import mpi_python
 
 TILE = (9, 7, 4)
@@ -67,3 +67,21 @@ def test_levels_and_fields_share_their_messages():
     assert launch.returncode == 0, launch.stderr
     shallow, deep = json.loads(launch.stdout)
     assert 0 < shallow == deep
+
+
+@pytest.mark.parametrize("precision", ["double", "single"])
+@pytest.mark.parametrize("scheme", ["spectral", "central2"])
+def test_a_step_on_a_grid_of_any_width_leaves_no_divergence(scheme, precision):
+    """FFTW picks other code for each length and stride, and some of it needs aligned arrays."""
+    squares = [(n, n) for n in range(1, 201)]
+    for nx, ny in squares + [(n, 203 - n) for n in range(2, 202, 9)]:
+        case = make_case(
+            scheme,
+            (nx, ny, 2),
+            (nx, ny, 2.0),
+            numerics=dict(precision=precision, integrator="ab2"),
+            sgs=dict(model="smagorinsky"),
+        )
+        with started(case, {name: white_noise(case, name) for name in "uv"}) as core:
+            core.advance(1e4, 1)
+            assert core.status()["divergence"] < 300 * np.finfo(precision).eps, (nx, ny)
