@@ -12,7 +12,7 @@ from galiles._case import geometry
 from galiles._case.catalogue import FIELDS, MAPS, applying
 from galiles._case.choice import chosen
 from galiles._output import contents
-from galiles._output.contents import Array, Layout, Record
+from galiles._output.contents import Array, Layout
 from galiles._output.records import RecordFile, append_together
 from galiles._output.slabs import slabs
 from galiles._output.stretches import Stretch, stretches
@@ -66,17 +66,6 @@ def describe(case: Case) -> Layout:
 def append(case: Case, core: Core, file: Callable[[], RecordFile]) -> None:
     """Add the present slices to the file that rank 0 holds. Collective."""
     append_together(core.comm, file, core.time, contents.frame_record(core), _parts(case, core))
-
-
-def measure(case: Case, core: Core) -> Record:
-    """The slices, on rank 0. Collective."""
-    record, layout = contents.frame_record(core), describe(case)
-    for name, own in _parts(case, core).items():
-        shape = [len(layout[axis].values) for axis in layout[name].dimensions[1:]]  # type: ignore[arg-type]
-        record[name] = np.zeros(shape, np.float32)
-        for index, values in (s for part in core.comm.gather(own) or () for s in part):
-            record[name].flat[index : index + values.size] = values
-    return record
 
 
 def _parts(case: Case, core: Core) -> dict[str, list[Stretch]]:
