@@ -19,6 +19,7 @@ module galiles_fields
     integer :: plane = 0            !< length of a level
     integer :: k0 = 1, k1 = 1       !< own levels, by global index
     integer :: depth = 0            !< halo levels on each side
+    integer :: corner = huge(1)     !< how far into the x halos the stencils read the y halos
     logical :: in_modes = .false.   !< a row is Fourier modes in x, as pairs of reals
   contains
     procedure :: strip, whole

@@ -59,6 +59,8 @@ contains
 
     halo = self%halo
     d%points = new_layout(d%ranks%columns, d%ranks%rows, halo, d%ranks%k0, d%ranks%k1, halo)
+    ! The wide stencils run along the axes; only their carriers are interpolated across.
+    if (.not. any(f%variables%carried_apart)) d%points%corner = d%grid%spans
     d%prognostic = d%points
     self%finishes_tiles = .true.
     d%sx = 1

@@ -142,7 +142,7 @@ contains
     integer :: width
 
     b = box([1, 1, s%k0], [s%nx, s%rows, s%k1])
-    associate (axis => which%axis, in_x => min(which%corners, s%halo), &
+    associate (axis => which%axis, in_x => min(which%corners, s%halo, s%corner), &
         in_z => min(which%corners, s%depth))
       if (axis == y_axis) then
         b%low(1) = 1 - in_x

@@ -1,19 +1,18 @@
 """The same flow on many ranks, and between two hosts; these are checks, and are not timed."""
 
 import json
+import math
 import os
 import shlex
 import shutil
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from typing import NamedTuple
 
 from launch import Failure, execute, grid, neutral, rico
 
-LAYOUTS = {
-    8: [(1, 8), (2, 4), (4, 2), (8, 1)],
-    16: [(1, 16), (2, 8), (4, 4), (8, 2), (16, 1)],
-    64: [(4, 16), (8, 8), (16, 4)],
+LAYOUTS = {  # ranks along x, y and z
+    16: [(1, 1, 16), (1, 4, 4), (1, 16, 1), (4, 4, 1), (2, 2, 4)],
+    64: [(1, 8, 8), (8, 8, 1)],
 }
 STEPS = 2
 ROUND_OFF = 1e-9  # of a field's largest value
@@ -29,8 +28,7 @@ class Count(NamedTuple):
     """A case on one layout. The traffic is that of the busiest rank in one step."""
 
     name: str
-    ranks_y: int
-    ranks_z: int
+    layout: tuple[int, int, int]
     difference: float
     bytes: float
     messages: float
@@ -38,28 +36,30 @@ class Count(NamedTuple):
 
 def compare(bench, layouts, launcher=None):
     """Run every case on every layout, and fail unless the flow is that of one rank."""
-    ranks, chosen = layouts[0][0] * layouts[0][1], cases()
-    arguments = {"cases": list(chosen.values()), "layouts": layouts, "steps": STEPS}
-    results = bench.work("same_flow", ranks, launcher, **arguments)
-    runs = [(name, *layout) for name in chosen for layout in layouts]
-    counts = [Count(*run, **result) for run, result in zip(runs, results, strict=True)]
+    counts = []
+    for name, case in cases().items():
+        usable = [at for at in layouts if at[0] == 1 or case.numerics.scheme != "spectral"]
+        arguments = {"cases": [case], "layouts": usable, "steps": STEPS}
+        results = bench.work("same_flow", math.prod(layouts[0]), launcher, **arguments)
+        counts += [Count(name, at, **result) for at, result in zip(usable, results, strict=True)]
     for count in counts:
         if not count.difference < ROUND_OFF:
             raise Failure(f"the flow differs from that on one rank: {count}")
     return counts
 
 
-@cache
-def counted(bench, ranks):
-    return compare(bench, LAYOUTS[ranks])
-
-
 def tabulate(bench, title, counts):
-    header = ("case", "ranks y × z", "difference from 1 rank", "kB per rank and step", "messages")
+    header = (
+        "case",
+        "ranks x × y × z",
+        "difference from 1 rank",
+        "kB per rank and step",
+        "messages",
+    )
     rows = [
         (
             f"{c.name} {grid(cases()[c.name])}",
-            f"{c.ranks_y} × {c.ranks_z}",
+            "{} × {} × {}".format(*c.layout),
             f"{c.difference:.0e}",
             c.bytes / 1e3,
             c.messages,
@@ -71,7 +71,8 @@ def tabulate(bench, title, counts):
 
 def layouts(bench):
     """The same flow on 16 and 64 ranks, and the bytes and messages of a step."""
-    tabulate(bench, "The same flow on many ranks", [*counted(bench, 16), *counted(bench, 64)])
+    counts = [count for each in LAYOUTS.values() for count in compare(bench, each)]
+    tabulate(bench, "The same flow on many ranks", counts)
 
 
 @contextmanager
@@ -104,10 +105,11 @@ def network(bench):
         agent.chmod(0o755)
         launcher = ["ip", "netns", "exec", near, "mpiexec", "--timeout", 300, "--bind-to", "none"]
         launcher += ["--host", ",".join(f"{address}:2" for address in ADDRESSES), "-n", 4]
+        launcher += ["--map-by", "node"]  # in turn, so that galiles must find its nodes
         settings = {"plm_rsh_agent": agent, "btl": "self,tcp", "mpi_yield_when_idle": 1}
         settings |= {"btl_tcp_if_include": "cable", "oob_tcp_if_include": "cable"}
         launcher += [word for pair in settings.items() for word in ("--mca", *pair)]
-        counts = compare(bench, [(1, 4), (2, 2)], launcher)
+        counts = compare(bench, [(1, 1, 4), (1, 2, 2), (2, 2, 1)], launcher)
         link = json.loads(execute(["ip", "-n", near, "-s", "-j", "link", "show", "cable"]))[0]
     carried = sum(link["stats64"][way]["bytes"] for way in ("rx", "tx"))
     if carried < 1e6:

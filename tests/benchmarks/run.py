@@ -10,6 +10,7 @@ from pathlib import Path
 
 import floor
 import many_ranks
+import monitoring
 import resources
 import scaling_model
 import speed
@@ -25,6 +26,7 @@ PARTS = {
     "start": resources.start,
     "memory": resources.memory,
     "layouts": many_ranks.layouts,
+    "counts": monitoring.counts,
     "model": scaling_model.model,
     "network": many_ranks.network,
 }
@@ -46,6 +48,9 @@ def main():
     )
     parser.add_argument("--lesgo", type=program, metavar="PATH", help="a built LESGO")
     parser.add_argument("--microhh", type=program, metavar="PATH", help="a built MicroHH")
+    parser.add_argument(
+        "--typical-kernels", action="store_true", help="give the model typical speeds; time nothing"
+    )
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), metavar="PART")
     parser.add_argument("--out", type=Path, default=Path("runs/bench"), help="[runs/bench]")
     args = parser.parse_args()

@@ -1,158 +1,135 @@
-"""A model of the time per step on many cores, from measured kernels and counted messages.
+"""A model of the time per step on many cores, for galiles and for MicroHH.
 
-time = kernel time × points of the fullest rank + messages × latency + bytes / bandwidth + waits
-
-The bytes and messages are sums of terms, one for each kind of exchange, whose weights are fitted
-to the counts on 8 and 16 ranks and tested against those on 64. The waits are for global sums and
-for the vertical solve's pipeline to fill. The network is assumed, not measured, and no message is
-overlapped with work.
+Both go through the model that chooses galiles's layouts, in galiles/_ranks: the kernels' time on
+the fullest rank, and then every message on the assumed cluster. monitoring.py checks the messages
+against Open MPI's counts.
 """
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.optimize import nnls
 
-import galiles
-import many_ranks
-from galiles._ranks.layout import CORES_PER_NODE, IN_A_NODE, NETWORK, choose, links
+import microhh
+from galiles._ranks.cluster import CORES_PER_NODE, IN_A_NODE, NETWORK, Layout, seconds
+from galiles._ranks.cost import TYPICAL, Kernels, Step, step_seconds
+from galiles._ranks.layout import choose, possible_layouts
 from launch import grid, neutral, points, rico
+from monitoring import cumulus, laid_out, microhh_layouts, microhh_traffic
 
-SUMS_PER_STAGE = 4  # global reductions, of log2(ranks) latencies each
-CORES = [2**n for n in range(4, 14)] + [10240]
-# Which of the terms below, of the bytes and of the messages, travel along z; the rest go along y.
-ALONG_Z = np.array([[0, 0, 1, 1, 0, 0], [0, 0, 0, 1, 1, 0]])
-WIDTH = {"central4": 3, "central6": 5}  # half that of the pressure's band, where it is not 1
-COLOURS = ("#0072B2", "#D55E00")
+CORES = [2**n for n in range(4, 14)]
+AGAINST_MICROHH = [(1024, 128), (1024, 1024), (1024, 8192), (4096, 16384)]  # columns a side, cores
+COLOURS = ("#0072B2", "#D55E00", "#009E73")
 
 
-def vertical_solve(case, plane, ranks_z):
-    """The numbers and messages that a rank sends in a solve; the messages and bytes it awaits."""
-    width = WIDTH.get(case.numerics.scheme, 1)
-    chunk = max(1024, plane / max(8 * (ranks_z - 1), 1))
-    levels, sides = case.grid.nz // ranks_z, min(ranks_z - 1, 2)
-    if width * (1 + ranks_z * chunk / plane) > levels:  # thin ranks transpose to whole columns
-        return 2 * levels * plane * (1 - 1 / ranks_z), 2 * (ranks_z - 1), (0, 0)
-    filling = 2 * (ranks_z - 1) * np.array([1, 8 * width * min(chunk, plane)])
-    return sides * width * plane, sides * math.ceil(plane / chunk), filling
+class Speeds(NamedTuple):
+    """Of one core. The defaults are those of `--typical-kernels`."""
+
+    neutral: Kernels = Kernels(63e-9)
+    cumulus: Kernels = TYPICAL
+    microhh: float = 2.15 * 3 * TYPICAL.point  # s per point and step
 
 
-def terms(case, ranks_y, ranks_z):
-    """What the bytes, and the messages, of the busiest rank are proportional to."""
-    nx = case.grid.nx
-    rows, levels = math.ceil(case.grid.ny / ranks_y), math.ceil(case.grid.nz / ranks_z)
-    beside, above = min(ranks_y - 1, 1), min(ranks_z - 1, 2)
-    solve_numbers, solve_messages, _ = vertical_solve(case, nx * rows, ranks_z)
-    volume = [
-        nx * rows * levels * (1 - 1 / ranks_y),  # transposes x <-> y
-        nx * rows * above * (1 - 1 / ranks_y),  # the same, of halo levels
-        solve_numbers,
-        nx * rows * above,  # halo levels
-        nx * levels * beside,  # halo rows
-        nx * above * beside,  # their corners
-    ]
-    number = [levels * (ranks_y - 1), above * (ranks_y - 1), ranks_y - 1, solve_messages]
-    if case.numerics.scheme != "spectral":  # ranks_y levels share a transpose; each has its halo
-        returned = levels + WIDTH.get(case.numerics.scheme, 1) + 1
-        stacks = math.ceil(levels / ranks_y) + math.ceil(returned / ranks_y)
-        number[:2] = stacks * (ranks_y - 1), returned * beside
-    return np.array(volume, float), np.array([*number, above, beside], float)
+def measured(bench):
+    """On two ranks, less what the model gives for the messages between them."""
+    stacked, moist = Layout(1, 1, 2), rico(scheme="upwind5")
+    cases = [laid_out(neutral(), stacked), laid_out(moist, stacked), laid_out(moist, (2, 1, 1))]
+    runs = bench.time_steps(cases, rounds=5)
+
+    def per_point(case, spent, traffic, layout=stacked):
+        return 2 * (spent - seconds(layout, 0.0, traffic)) / points(case)
+
+    dry, wet = (
+        per_point(case, run["seconds"], Step(case, stacked).traffic())
+        for case, run in zip(cases[:2], runs, strict=False)
+    )
+    # All that the pressure costs more with x split is booked to its two dense products.
+    extra = runs[2]["parts"]["pressure"] - runs[1]["parts"]["pressure"]
+    product = 2 * max(extra, 0.0) / points(moist) / (3 * 2 * moist.grid.nz)
+    peer = Speeds().microhh / (3 * TYPICAL.point) * wet
+    if program := bench.args.microhh:
+        folder, beside = bench.scratch / "microhh_model", Layout(1, 2, 1)
+        microhh.prepare(program, folder, moist, bench.clouds)
+        spent = np.median([microhh.seconds_per_step(program, folder, moist) for _ in range(5)])
+        peer = per_point(moist, spent, microhh_traffic(moist, beside), beside)
+    return Speeds(Kernels(dry), Kernels(wet / 3, product), peer)
 
 
-class Model:
-    """The model of one case."""
-
-    def __init__(self, small, counts, seconds_per_point):
-        self.small, self.seconds_per_point = small, seconds_per_point
-        counted = np.array([(count.bytes, count.messages) for count in counts]).T
-        bases = zip(*(terms(small, count.ranks_y, count.ranks_z) for count in counts), strict=True)
-        self.weights = [
-            nnls(np.array(basis) / values[:, None], np.ones(values.size))[0]
-            for basis, values in zip(bases, counted, strict=True)
-        ]
-
-    def traffic(self, case, ranks_y, ranks_z):
-        """The bytes and the messages, term by term."""
-        return np.multiply(self.weights, terms(case, ranks_y, ranks_z))
-
-    def misfit(self, counts):
-        """The largest relative error of the bytes and of the messages."""
-        ratios = [
-            self.traffic(self.small, c.ranks_y, c.ranks_z).sum(axis=1) / (c.bytes, c.messages)
-            for c in counts
-        ]
-        return np.abs(np.array(ratios) - 1).max(axis=0)
-
-    def seconds(self, case, ranks_y, ranks_z):
-        size, traffic = case.grid, self.traffic(case, ranks_y, ranks_z)
-        plane, levels = size.nx * math.ceil(size.ny / ranks_y), math.ceil(size.nz / ranks_z)
-        along_y, along_z = links((ranks_y, ranks_z))
-        total = plane * levels * self.seconds_per_point
-        for link, chosen in ((along_y, 1 - ALONG_Z), (along_z, ALONG_Z)):
-            volume, messages = (traffic * chosen).sum(axis=1)
-            total += link.seconds(messages, volume)
-        sums = SUMS_PER_STAGE * math.log2(ranks_y * ranks_z) * along_z.latency
-        stages = 3 if case.numerics.integrator == "rk3" else 1
-        return total + stages * (sums + along_z.seconds(*vertical_solve(case, plane, ranks_z)[2]))
+def ours(case, cores, kernels):
+    """The default layout, and its seconds per step."""
+    layout = choose(case, cores)
+    return layout, step_seconds(case, layout, kernels)
 
 
-def possible_layouts(case, ranks):
-    for ranks_z in range(1, ranks + 1):
-        if ranks % ranks_z == 0:
-            split = {"parallel.ranks_y": ranks // ranks_z, "parallel.ranks_z": ranks_z}
-            try:
-                yield choose(case.updated(split), ranks)
-            except galiles.CaseError:
-                continue
+def theirs(case, cores, per_point):
+    """MicroHH's best layout, and its seconds per step."""
+    work = per_point * points(case) / cores
+    times = {
+        at: seconds(at, work, microhh_traffic(case, at)) for at in microhh_layouts(case, cores)
+    }
+    return min(times.items(), key=lambda item: item[1])
+
+
+def _split(layout):
+    return "{} × {} × {}".format(*layout)
 
 
 def model(bench):
-    """A model of the scaling to 10⁴ cores, with a plot."""
-    large = {
-        "neutral": neutral(1024, 1024, 512),
-        "rico central4": rico(1024, 1024, scheme="central4"),
-    }
-    timed = [neutral(), rico(scheme="central4")]
-    kernels = [
-        2 * (run["seconds"] - run["parts"]["halos"]) / points(case)
-        for case, run in zip(timed, bench.time_steps(timed, rounds=2), strict=True)
-    ]
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
-    time, efficiency = figure.subplots(1, 2)
-    rows, notes = [], []
-    for (name, case), kernel, colour in zip(large.items(), kernels, COLOURS, strict=True):
-        fitted, tested = (
-            [c for ranks in sizes for c in many_ranks.counted(bench, ranks) if c.name == name]
-            for sizes in ((8, 16), (64,))
-        )
-        law, label = Model(many_ranks.cases()[name], fitted, kernel), f"{name} {grid(case)}"
-        notes.append(
-            "{}: {:.0f} ns per point and core; on 64 ranks the formula is within {:.0%} of the "
-            "counted bytes and {:.0%} of the messages.".format(
-                name, 1e9 * kernel, *law.misfit(tested)
-            )
-        )
-        defaults = [choose(case, cores) for cores in CORES]
-        seconds = np.array([law.seconds(case, *layout) for layout in defaults])
-        ideal = kernel * points(case) / np.array(CORES)
-        time.loglog(CORES, seconds, "o-", color=colour, markersize=3, label=label)
-        time.loglog(CORES, ideal, ":", color=colour)
-        efficiency.semilogx(CORES, 100 * ideal / seconds, "o-", color=colour, markersize=3)
-        for i in (3, 6, len(CORES) - 1):
-            best = min(law.seconds(case, *layout) for layout in possible_layouts(case, CORES[i]))
-            share = f"{100 * ideal[i] / seconds[i]:.0f}"
-            layout = "{} × {}".format(*defaults[i])
-            rows.append((label, CORES[i], layout, 1e3 * seconds[i], 1e3 * best, share))
-    time.set(xlabel="cores", ylabel="seconds per step (dotted: ideal)")
-    efficiency.set(xlabel="cores", ylabel="parallel efficiency (%)", ylim=(0, 100))
-    time.legend(fontsize=9)
-    network = (
+    """A model of the scaling to 10⁴ cores beside MicroHH's, with a plot."""
+    speeds = Speeds() if bench.args.typical_kernels else measured(bench)
+    cluster = (
         f"nodes of {CORES_PER_NODE} cores, {IN_A_NODE.bandwidth / 1e9:g} GB/s per core inside, "
         f"{NETWORK.bandwidth / 1e9:g} GB/s per node outside"
     )
-    figure.suptitle(f"A model, not a measurement: {network}")
-    figure.savefig(bench.args.out / "scaling_model.png", dpi=110)
+    rows = []
+    for columns, cores in AGAINST_MICROHH:
+        case = cumulus(columns)
+        (at, own), (peer_at, peer) = (
+            ours(case, cores, speeds.cumulus),
+            theirs(case, cores, speeds[2]),
+        )
+        rows.append(
+            (grid(case), cores, _split(at), 1e3 * own, _split(peer_at), 1e3 * peer, peer / own)
+        )
+    header = ("rico", "cores", "galiles", "ms per step", "MicroHH", "ms per step", "times as fast")
+    bench.table(f"A model of galiles and MicroHH ({cluster})", header, rows)
+
+    large = {
+        "neutral": (neutral(1024, 1024, 512), speeds.neutral, 1),
+        "rico upwind5": (cumulus(1024), speeds.cumulus, 3),
+    }
+    rows, curves = [], {}
+    for name, (case, kernels, stages) in large.items():
+        layouts, times = zip(*(ours(case, cores, kernels) for cores in CORES), strict=True)
+        label, alone = f"{name} {grid(case)}", stages * kernels.point * points(case)
+        curves[label] = np.array(times), alone
+        for i in (3, 6, 9):
+            best = min(step_seconds(case, at, kernels) for at in possible_layouts(case, CORES[i]))
+            share = f"{100 * alone / CORES[i] / times[i]:.0f}"
+            rows.append((label, CORES[i], _split(layouts[i]), 1e3 * times[i], 1e3 * best, share))
     header = ("case", "cores", "default layout", "ms per step", "best layout, ms", "efficiency (%)")
-    bench.table(f"Scaling model ({network})", header, rows)
-    bench.text("\n".join(notes))
+    bench.table("A model of the scaling", header, rows)
+    peer = [theirs(cumulus(1024), cores, speeds.microhh)[1] for cores in CORES]
+    curves["the same rico in MicroHH"] = np.array(peer), speeds.microhh * points(cumulus(1024))
+    _plot(curves, f"A model, not a measurement: {cluster}", bench.args.out / "scaling_model.png")
+    bench.text(
+        f"Kernels ({'typical' if bench.args.typical_kernels else 'measured'}), in ns per point and "
+        f"step: neutral {1e9 * speeds.neutral.point:.0f}, rico {3e9 * speeds.cumulus.point:.0f}, "
+        f"its dense products on 128 levels {768e9 * speeds.cumulus.product:.0f}, MicroHH "
+        f"{1e9 * speeds.microhh:.0f}{'' if bench.args.microhh else ' (by its typical ratio)'}."
+    )
+
+
+def _plot(curves, title, path):
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    time, efficiency = figure.subplots(1, 2)
+    for (label, (times, alone)), colour in zip(curves.items(), COLOURS, strict=True):
+        ideal = alone / np.array(CORES)
+        time.loglog(CORES, times, "o-", color=colour, markersize=3, label=label)
+        time.loglog(CORES, ideal, ":", color=colour)
+        efficiency.semilogx(CORES, 100 * ideal / times, "o-", color=colour, markersize=3)
+    time.set(xlabel="cores", ylabel="seconds per step (dotted: ideal)")
+    efficiency.set(xlabel="cores", ylabel="parallel efficiency (%)", ylim=(0, 100))
+    time.legend(fontsize=9)
+    figure.suptitle(title)
+    figure.savefig(path, dpi=110)

@@ -132,14 +132,27 @@ def solve(case, start, folder, spin_up, span):
         return {"wall": wall, "stepping": sum(stepping), "steps": sim.step - first_step}
 
 
+def take_steps(case, steps):
+    """The bytes and messages of the last step on the busiest rank, by the core's tally."""
+    with Simulation(Case.from_text(case)) as sim:
+        for _ in range(steps):
+            before = np.array(sim._core.traffic(), float)
+            sim._core.advance(FAR, 1)
+        traffic = sim._core.traffic() - before
+    WORLD.Allreduce(MPI.IN_PLACE, traffic, MPI.MAX)
+    return traffic.tolist()
+
+
 def same_flow(cases, layouts, steps):
     """For each case and layout: its traffic, and the largest difference from one rank's flow."""
     results = []
     for text in cases:
         case = Case.from_text(text)
         alone = _flow(case, MPI.COMM_SELF, steps)[0] if WORLD.rank == 0 else None
-        for ranks_y, ranks_z in layouts:
-            split = case.updated({"parallel.ranks_y": ranks_y, "parallel.ranks_z": ranks_z})
+        for layout in layouts:
+            split = case.updated(
+                {f"parallel.ranks_{a}": n for a, n in zip("xyz", layout, strict=True)}
+            )
             fields, traffic = _flow(split, WORLD, steps)
             if alone is not None:
                 gap = max(np.abs(fields[n] - f).max() / np.abs(f).max() for n, f in alone.items())

@@ -25,7 +25,7 @@ class Kernels(NamedTuple):
 
 
 TYPICAL = Kernels()
-_LONG_MESSAGE = 2**16  # bytes; the spectral scheme stacks levels up to this
+_LONG_MESSAGE = 2**15  # bytes; the spectral scheme stacks levels up to this
 
 
 def step_seconds(
@@ -94,8 +94,9 @@ class Step:
     def _halos(self, fields: float, width: int) -> Iterator[Traffic]:
         """On all sides, in one message for each neighbour."""
         deep, row = self._levels + width * self._above, row_length(self._nx, self._halo)
+        long = self._nx + 2 * (width if self._apart else min(width, self._spans))  # with corners
         yield self._sent("x", "neighbours", 2, 2 * fields * width * self._rows * self._levels)
-        yield self._sent("y", "neighbours", 2, 2 * fields * width * (self._nx + 2 * width) * deep)
+        yield self._sent("y", "neighbours", 2, 2 * fields * width * long * deep)
         yield self._levels_beyond(fields * width * row * self._rows)
 
     def _levels_beyond(self, numbers: float) -> Traffic:
@@ -123,6 +124,8 @@ class Step:
         yield from self._sides(self._band, self._levels)  # u and v, for the divergence
         yield from self._sides(self._band, self._levels, 1 if self._by_modes else self._levels)
         yield self._levels_beyond(self._spans * level)  # w
+        if self._apart:  # the limiter needs their previous tendencies
+            yield from self._halos(self._apart, self._halo)
         if self._case.physics.thermo != "none":
             yield self._levels_beyond(self._spans * level)  # thv
         if not self._by_modes:
@@ -131,9 +134,24 @@ class Step:
                 yield from self._transforms(levels, math.ceil(levels / stack))
 
     def _spectral_stage(self) -> Iterator[Traffic]:
-        worked, planes = self._levels + self._above / 2, 10 * self._fields - 11
-        yield from self._transforms(planes * worked, planes * worked)
+        """Advection and mixing each take stacks of levels to the points and back."""
+        grid, scalars = self._case.grid, self._fields - 3 - self._apart
+        fine = 1.5 if self._case.numerics.dealias == "three_halves" else 1.0
+        message = max(5, 3 + 3 * scalars) * 1.5 * grid.nx * grid.ny * self._size / self._strips**2
+        stacks = math.ceil((self._levels + self._above) / max(_LONG_MESSAGE // message, 1))
+        own = fine * (8 + 4 * scalars) + 10 + 6 * scalars
+        beyond = self._above / 2 * (fine * (4 + scalars) + 14 + 2 * scalars)
+        kept = (grid.nx + 1) // 2 * 2 * grid.ny / self._strips / self._modes
+        planes = max(kept, 0.9) * (own * self._levels + beyond)
+        yield from self._transforms(planes, stacks * (4 + (scalars > 0)))
+        # The walls' fluxes and, in moist air, the buoyancy go a plane at a time.
+        moist = self._case.physics.thermo == "moist"
+        yield from self._transforms(0, self._fields - 1 + moist * self._levels)
+        if self._apart:  # they are carried on points, by copies of the wind
+            yield from self._transforms(3 * self._levels, 3 * self._levels)
+            yield from self._halos(4 + 2 * self._apart, self._halo)
         yield self._levels_beyond(self._fields * self._modes)
+        yield self._levels_beyond(self._modes)  # w
 
     def _modal_solve(self) -> Iterator[Traffic]:
         (x, y, _), grid = self._layout, self._case.grid
