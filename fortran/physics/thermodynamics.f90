@@ -60,27 +60,33 @@ contains
   end function virtual_theta
 
   !> qs and dqs/dT.
-  pure subroutine saturation_humidity(pressure, temperature, qs, slope)
-    real(dp), intent(in) :: pressure, temperature
-    real(dp), intent(out) :: qs, slope
-    real(dp) :: celsius, es, rest
-
-    celsius = max(temperature - freezing, -200.0_dp)
-    es = min(es0*exp(a*celsius/(celsius + b)), pressure)
-    rest = pressure - (1 - ratio)*es
-    qs = ratio*es/rest
-    slope = qs*pressure/rest*a*b/(celsius + b)**2
-  end subroutine saturation_humidity
-
   pure subroutine saturation_humidities(pressure, temperature, qs, slope)
     real(dp), intent(in) :: pressure, temperature(batch)
     real(dp), intent(out) :: qs(batch), slope(batch)
+    real(dp) :: celsius, per_degree, es, per_rest
     integer :: i
 
     do i = 1, batch
-      call saturation_humidity(pressure, temperature(i), qs(i), slope(i))
+      celsius = max(temperature(i) - freezing, -200.0_dp)
+      per_degree = 1/(celsius + b)
+      es = min(es0*exp(a*celsius*per_degree), pressure)
+      per_rest = 1/(pressure - (1 - ratio)*es)
+      qs(i) = ratio*es*per_rest
+      slope(i) = qs(i)*pressure*per_rest*a*b*per_degree**2
     end do
   end subroutine saturation_humidities
+
+  !> The same at one temperature.
+  pure subroutine saturation_humidity(pressure, temperature, qs, slope)
+    real(dp), intent(in) :: pressure, temperature
+    real(dp), intent(out) :: qs, slope
+    real(dp), dimension(batch) :: alike, each_qs, each_slope
+
+    alike = temperature
+    call saturation_humidities(pressure, alike, each_qs, each_slope)
+    qs = each_qs(1)
+    slope = each_slope(1)
+  end subroutine saturation_humidity
 
   !> Of air with this specific humidity.
   pure function vapour_pressure(pressure, vapour)
@@ -187,7 +193,7 @@ contains
     real(wp), intent(in) :: thl(n), qt(n)
     real(wp), intent(out) :: ql(n)
     logical, intent(out) :: cloudy
-    real(dp), dimension(batch) :: liquid, thv, by_thl, by_qt
+    real(dp), dimension(batch) :: theta, water, liquid, thv, by_thl, by_qt
     real(dp) :: exner
     real(wp) :: tilt, bound
     integer :: cells(listed + batch), at(batch), start, found, first, i
@@ -201,8 +207,9 @@ contains
       call next_moist_cells(n, thl, qt, tilt, bound, start, cells, found)
       do first = 1, found, batch
         at = cells(first:first + batch - 1)
-        call condense(air, air%pressure(k), exner, air%theta0 + thl(at), real(qt(at), dp), liquid, &
-          thv, by_thl, by_qt)
+        theta = air%theta0 + thl(at)
+        water = qt(at)
+        call condense(air, air%pressure(k), exner, theta, water, liquid, thv, by_thl, by_qt)
         cloudy = cloudy .or. any(liquid > 0)
         do i = 1, batch
           ql(at(i)) = real(max(liquid(i), 0.0_dp), wp)
@@ -221,7 +228,7 @@ contains
     real(wp), intent(in) :: thl_below(n), thl(n), thl_above(n), qt_below(n), qt(n), qt_above(n)
     real(wp), intent(out) :: thv(n), ql(n), n2(n)
     real(wp), parameter :: eps = real(virtual, wp)
-    real(dp), dimension(batch) :: liquid, whole_thv, by_thl, by_qt
+    real(dp), dimension(batch) :: theta, water, liquid, whole_thv, by_thl, by_qt
     real(dp) :: exner
     real(wp) :: scale, theta0, bound, tilt, worst
     integer :: cells(listed + batch), at(batch), start, found, first, i, p
@@ -245,8 +252,9 @@ contains
       call next_moist_cells(n, thl, qt, tilt, bound, start, cells, found)
       do first = 1, found, batch
         at = cells(first:first + batch - 1)
-        call condense(air, air%pressure(k), exner, air%theta0 + thl(at), real(qt(at), dp), liquid, &
-          whole_thv, by_thl, by_qt)
+        theta = air%theta0 + thl(at)
+        water = qt(at)
+        call condense(air, air%pressure(k), exner, theta, water, liquid, whole_thv, by_thl, by_qt)
         do i = 1, batch
           if (liquid(i) <= 0) cycle
           p = at(i)
@@ -267,7 +275,7 @@ contains
     real(dp), dimension(batch), intent(out) :: ql, thv, by_thl, by_qt
     real(dp), parameter :: settled = 1.0e-9_dp   ! the error left is about its square times 30
     real(dp), dimension(batch) :: qs, slope, f, share, change, going, by_excess, last_slope
-    real(dp), dimension(batch) :: theta, lightness, by_ql
+    real(dp), dimension(batch) :: blending, theta, lightness, by_ql
     real(dp) :: warming
     integer :: iteration
 
@@ -282,10 +290,9 @@ contains
       share = 1
       if (air%smooth) then
         ! Far above the blend an overshoot must come back along the line, or it would cycle.
-        where (f < smooth_width .and. ql <= smooth_width)
-          share = max(f + smooth_width, 0.0_dp)/(2*smooth_width)
-          f = smooth_width*share**2
-        end where
+        blending = merge(1.0_dp, 0.0_dp, f < smooth_width .and. ql <= smooth_width)
+        share = merge(max(f + smooth_width, 0.0_dp)/(2*smooth_width), 1.0_dp, blending > 0)
+        f = merge(smooth_width*share**2, f, blending > 0)
       end if
       if (iteration == 1) going = merge(1.0_dp, 0.0_dp, f > 0)
       change = 1/(1 + share*slope*warming)
