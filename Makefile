@@ -63,7 +63,8 @@ endef
 
 # The tests of ranks and restarts, which `test-cluster` repeats under MPICH.
 RANK_TESTS := tests/core/test_rank_independence.py tests/output/test_output_resume.py \
-	$(patsubst %,tests/driver/test_%.py,stops faults launchers restart_bits ensemble_command steering)
+	$(patsubst %,tests/driver/test_%.py,stops faults launchers restart_bits ensemble_command steering) \
+	tests/driver/test_parallel_files.py
 # Each file stays in one process, since its tests share runs. Two suffice: tests start ranks too.
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile
 

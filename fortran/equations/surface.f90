@@ -82,6 +82,7 @@ contains
       self%z = d%grid%z(keys%level)
       self%first_z = d%grid%z(1)
       self%layer = new_surface_layer(self%z, keys%z0, keys%z0h, keys%beta_m, keys%beta_h)
+      if (self%feels_stability) call self%layer%tabulate(self%prescribed)
       self%bulk = [keys%cm, keys%ch, keys%cq]
       if (keys%bulk_height > 0 .and. (self%bulk_drag .or. keys%scalars == "bulk")) then
         associate (momentum => log(keys%bulk_height/keys%z0)/self%layer%log_m, &

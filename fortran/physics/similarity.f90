@@ -9,13 +9,25 @@ module galiles_similarity
   public :: new_surface_layer
 
   real(dp), parameter :: most_stable = 10, most_unstable = -100
+  real(dp), parameter :: table_start = -14, table_step = 1/32.0_dp
+  integer, parameter :: table_size = 900
+
+  !> zeta = b f_m^m/f_h^h, for a given flux (m = 3, h = 0) or Richardson number (m = 2, h = 1).
+  !> In unstable air its root is tabulated: ln(-zeta) and its slope, over x = ln(-zeta) of neutral
+  !> f_m and f_h. Cubic interpolation is then right to 1e-10, at a fraction of Newton's cost.
+  type :: relation
+    integer :: m, h
+    real(dp) :: neutral = 0   !< zeta/b near zeta = 0
+    real(dp), allocatable :: root(:), slope(:)
+  end type relation
 
   type, public :: surface_layer
     real(dp) :: low_m, low_h     !< z0/z and z0h/z
     real(dp) :: log_m, log_h     !< ln(z/z0) and ln(z/z0h)
     real(dp) :: beta_m, beta_h
+    type(relation) :: of_flux = relation(3, 0), of_richardson = relation(2, 1)
   contains
-    procedure :: integrals, phi_m, zeta_from_flux, zeta_from_richardson
+    procedure :: tabulate, integrals, phi_m, zeta_from_flux, zeta_from_richardson
   end type surface_layer
 
 contains
@@ -25,6 +37,24 @@ contains
 
     layer = surface_layer(z0/z, z0h/z, log(z/z0), log(z/z0h), beta_m, beta_h)
   end function new_surface_layer
+
+  !> Prepares `zeta_from_flux`, or else `zeta_from_richardson`.
+  pure subroutine tabulate(self, from_flux)
+    class(surface_layer), intent(inout) :: self
+    logical, intent(in) :: from_flux
+    type(relation) :: law
+    integer :: i
+
+    law = self%of_richardson
+    if (from_flux) law = self%of_flux
+    law%neutral = self%log_m**law%m/self%log_h**law%h
+    allocate (law%root(0:table_size), law%slope(0:table_size))
+    do i = 0, table_size
+      call solve(self, law, table_start + i*table_step, law%root(i), law%slope(i))
+    end do
+    if (from_flux) self%of_flux = law
+    if (.not. from_flux) self%of_richardson = law
+  end subroutine tabulate
 
   pure real(dp) function phi_m(self, zeta)
     class(surface_layer), intent(in) :: self
@@ -65,7 +95,7 @@ contains
     integer :: iteration
 
     if (b < 0) then
-      zeta = unstable_root(self, b, 3, 0)
+      zeta = unstable_root(self%of_flux, b)
       return
     end if
     beta = self%beta_m*(1 - self%low_m)
@@ -90,7 +120,7 @@ contains
     real(dp) :: beta, a, b, c, root
 
     if (ri < 0) then
-      zeta = unstable_root(self, ri, 2, 1)
+      zeta = unstable_root(self%of_richardson, ri)
       return
     end if
     beta = self%beta_m*(1 - self%low_m)
@@ -103,24 +133,45 @@ contains
     if (2*c < most_stable*root) zeta = 2*c/root
   end function zeta_from_richardson
 
-  !> Solves zeta = b f_m^m/f_h^h by Newton's method in ln(-zeta), where it is almost linear.
-  pure real(dp) function unstable_root(self, b, m, h) result(zeta)
-    type(surface_layer), intent(in) :: self
+  pure real(dp) function unstable_root(law, b) result(zeta)
+    type(relation), intent(in) :: law
     real(dp), intent(in) :: b
-    integer, intent(in) :: m, h
-    real(dp) :: f_m, f_h, slope, change
+    real(dp) :: place, s, rise
+    integer :: i
+
+    zeta = b*law%neutral
+    place = (log(max(-zeta, tiny(b))) - table_start)/table_step
+    if (place < 0) then   ! the departure from neutral is in proportion to zeta
+      zeta = zeta*(1 - (exp(law%root(0) - table_start) - 1)*zeta*exp(-table_start))
+    else if (place < table_size) then
+      i = int(place)
+      s = place - i
+      rise = law%root(i + 1) - law%root(i)
+      zeta = max(-exp(law%root(i) + s*rise + s*(1 - s)*((1 - s)*(table_step*law%slope(i) - rise) &
+        - s*(table_step*law%slope(i + 1) - rise))), most_unstable)
+    else
+      zeta = most_unstable
+    end if
+  end function unstable_root
+
+  !> One entry of the table, by Newton's method in ln(-zeta), where the relation is almost linear.
+  pure subroutine solve(self, law, x, root, slope)
+    type(surface_layer), intent(in) :: self
+    type(relation), intent(in) :: law
+    real(dp), intent(in) :: x
+    real(dp), intent(out) :: root, slope
+    real(dp) :: zeta, f_m, f_h, change
     integer :: iteration
 
-    zeta = max(b*self%log_m**m/self%log_h**h, most_unstable)
-    if (zeta > -1.0e-12_dp) return
+    root = x
     do iteration = 1, 30
+      zeta = -exp(root)
       call self%integrals(zeta, f_m, f_h)
-      slope = 1 - m*(self%phi_m(zeta) - self%phi_m(zeta*self%low_m))/f_m &
-        + h*(self%phi_m(zeta)**2 - self%phi_m(zeta*self%low_h)**2)/f_h
-      change = log(b*f_m**m/(f_h**h*zeta))/slope
-      if (zeta <= most_unstable .and. change >= 0) exit
-      zeta = max(zeta*exp(change), most_unstable)
-      if (abs(change) < 1.0e-5_dp) exit
+      slope = 1/(1 - law%m*(self%phi_m(zeta) - self%phi_m(zeta*self%low_m))/f_m &
+        + law%h*(self%phi_m(zeta)**2 - self%phi_m(zeta*self%low_h)**2)/f_h)
+      change = slope*(x - root + log(f_m**law%m/(f_h**law%h*law%neutral)))
+      root = root + change
+      if (abs(change) < 1.0e-9_dp) exit
     end do
-  end function unstable_root
+  end subroutine solve
 end module galiles_similarity

@@ -1,6 +1,8 @@
-"""What a step cannot undercut: its Fourier transforms in cache, and one pass over its state."""
+"""What a step cannot undercut: its transforms in cache, its arithmetic, and a pass over memory."""
 
+import time
 import timeit
+from functools import partial
 
 import numpy as np
 import pyfftw
@@ -9,9 +11,35 @@ from launch import grid, neutral, points, rico
 
 SIDE, PADDED = 128, 192
 
+# Additions, products or fused pairs of them, per point and stage, if nothing is found twice.
+OPERATIONS = {
+    "neutral": {
+        "vorticity and strain in modes": 18,
+        "u x omega on 9/4 as many points": 22,
+        "viscosity and stress": 26,
+        "divergence of the stress": 15,
+        "update": 6,
+        "pressure": 16,
+    },
+    "rico": {
+        "fluxes of momentum": 18,
+        "strain and its square": 39,
+        "saturation and N^2": 25,
+        "viscosity and stress": 21,
+        "divergence of the momentum flux": 18,
+        "fluxes of two scalars, and their divergence": 42,
+        "buoyancy, Coriolis and forcing": 13,
+        "update": 10,
+        "pressure": 16,
+    },
+}
+SLOW = {"neutral": ("sqrt",), "rico": ("sqrt", "exp", "reciprocal", "reciprocal")}
+
 
 def _nanoseconds(function, count, calls):
-    return 1e9 * min(timeit.repeat(function, number=calls, repeat=7)) / (calls * count)
+    """Of processor time, which counts every thread that a library may start."""
+    seconds = timeit.repeat(function, timer=time.process_time, number=calls, repeat=7)
+    return 1e9 * min(seconds) / (calls * count)
 
 
 def _transform(side):
@@ -24,20 +52,38 @@ def _transform(side):
     return sum(_nanoseconds(plan.execute, SIDE**2, 200) for plan in plans)
 
 
+def _arithmetic(name):
+    """Per point and stage. A matrix product shows how fast a core can multiply and add."""
+    matrix, values = np.ones((512, 512)), np.ones(2048)
+    results = np.empty_like(values)
+    fused = _nanoseconds(lambda: matrix @ matrix, 512**3, 5)
+    slow = (partial(getattr(np, function), values, results) for function in SLOW[name])
+    return fused * sum(OPERATIONS[name].values()) + sum(_nanoseconds(f, 2048, 999) for f in slow)
+
+
 def floor(bench):
-    """The distance of a step from the cost of its transforms and of streaming its state."""
+    """The distance of a step from the cost of its transforms, arithmetic and streaming."""
     plain, padded, field = _transform(SIDE), _transform(PADDED), np.ones(2**25)
     stream = _nanoseconds(lambda: np.negative(field, out=field), field.size, 1)
-    # Per step: padded and plain transforms of a level, and fields that are read and written.
-    # Those are each variable and its tendency history, once in every stage.
-    work = {"neutral": (neutral(), 9, 10, 2 * 3), "rico": (rico(), 0, 3 * 2, 3 * 2 * 5)}
+    # The stages, and for each: padded and plain transforms of a level, and fields that are read
+    # and written. Those are each variable and its tendency history.
+    work = {"neutral": (neutral(), 1, 9, 10, 2 * 3), "rico": (rico(), 3, 0, 2, 2 * 5)}
     runs = bench.time_steps([case for case, *_ in work.values()], rounds=5)
     rows = []
-    for (name, (case, wide, narrow, fields)), run in zip(work.items(), runs, strict=True):
-        least = wide * padded + narrow * plain, fields * stream
+    for (name, (case, stages, wide, narrow, fields)), run in zip(work.items(), runs, strict=True):
+        least = stages * np.array(
+            [wide * padded + narrow * plain, _arithmetic(name), fields * stream]
+        )
         step = 2e9 * run["seconds"] / points(case)
         rows.append((f"{name} {grid(case)}", *least, step, step / sum(least)))
-    header = ("ns per point and core", "transforms", "streaming", "step", "step over floor")
+    header = (
+        "ns per point and core",
+        "transforms",
+        "arithmetic",
+        "streaming",
+        "step",
+        "step over floor",
+    )
     bench.table("The floor", header, rows)
     bench.text(
         f"A plain transform takes {plain:.1f} ns per point and a padded one {padded:.1f}; "
