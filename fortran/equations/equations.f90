@@ -5,6 +5,7 @@ module galiles_equations
   use galiles_buoyancy, only: buoyancy
   use galiles_cells, only: arrays_of_cells, reach
   use galiles_clock, only: clock
+  use galiles_closure, only: closure
   use galiles_constants, only: dp, wp
   use galiles_coriolis, only: coriolis
   use galiles_damping, only: damping
@@ -12,6 +13,7 @@ module galiles_equations
   use galiles_fields, only: tile
   use galiles_flow, only: flow
   use galiles_held, only: held
+  use galiles_integrators, only: integrator, integrator_named
   use galiles_large_scale, only: large_scale
   use galiles_nudging, only: nudging
   use galiles_process_list, only: process_list
@@ -22,7 +24,8 @@ module galiles_equations
   use galiles_tendencies, only: rate_limits, tendencies
   use galiles_timers, only: in_advection, in_diffusion, in_forcing, in_surface, in_update
   use galiles_update, only: update
-  use galiles_variables, only: iw
+  use galiles_variables, only: first_scalar, iw
+  use galiles_wall, only: wall
   use galiles_walls, only: boundaries
   implicit none
   private
@@ -88,7 +91,7 @@ contains
     logical, intent(in) :: limiting
 
     self%fastest = rate_limits(wanted=limiting, horizon=max(time, d%bends%next_time(time)))
-    call self%walls%sample(d, f, time, self%fastest)
+    if (walls_act(self)) call self%walls%sample(d, f, time, self%fastest)
     call d%timer%lap(in_surface)
     call self%numerics%survey(d, f, self%walls%sides, self%rates, self%fastest)
     self%rates%uniform = 0
@@ -97,15 +100,27 @@ contains
   end subroutine survey
 
   !> All of a stage that does not depend on the step. If `limiting`, it finds the step's limits.
-  subroutine begin_stage(self, d, f, time, limiting)
+  !> The closure and the wall laws act `eddy_share` times over, until `end_stage`.
+  subroutine begin_stage(self, d, f, time, limiting, eddy_share)
     class(equations), intent(inout) :: self
     type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
-    real(dp), intent(in) :: time
+    real(dp), intent(in) :: time, eddy_share
     logical, intent(in) :: limiting
+    class(closure), pointer :: model
+    real(dp) :: face_length2
 
+    self%rates%eddy_share = eddy_share
+    model => self%numerics%model
+    if (associated(model)) then
+      face_length2 = model%face_length2
+      model%face_length2 = eddy_share*face_length2
+      if (.not. eddy_share > 0) self%numerics%model => null()
+    end if
     call self%survey(d, f, time, limiting)
     if (.not. self%numerics%finishes_tiles) call sweep_tiles(self, d, f, everything)
+    self%numerics%model => model
+    if (associated(model)) model%face_length2 = face_length2
     if (.not. allocated(self%scalars)) return
     call self%scalars%look(d, f, self%numerics%mixing, self%fastest)
     call d%timer%lap(in_advection)
@@ -119,6 +134,7 @@ contains
     type(update), intent(inout) :: stage
 
     if (self%numerics%finishes_tiles) call sweep_tiles(self, d, f, everything, stage)
+    self%rates%eddy_share = 1
     if (.not. allocated(self%scalars)) return
     call self%scalars%add(d, f, self%numerics%mixing, stage%weights, 1.0_dp, 1.0_wp, self%rates)
     call d%timer%lap(in_advection)
@@ -131,12 +147,13 @@ contains
     type(domain), intent(in) :: d
     type(flow), intent(inout) :: f
     type(terms), intent(in) :: wanted
+    type(integrator) :: method
     real(wp) :: weights(2)
 
     call sweep_tiles(self, d, f, wanted)
     if (.not. (allocated(self%scalars) .and. (wanted%advection .or. wanted%mixing))) return
-    weights = real([merge(1.5_dp, 0.6_dp, d%keys%numerics%integrator == "ab2")*self%now%dt, &
-      0.0_dp], wp)
+    method = integrator_named(d%keys%numerics%integrator)
+    weights = real([0.85_dp*method%heaviest*self%now%dt, 0.0_dp], wp)
     associate (scalars => self%scalars, mixing => self%numerics%mixing)
       call scalars%look(d, f, mixing, self%fastest)
       if (wanted%mixing) call scalars%add(d, f, mixing, weights, 1.0_dp, 1.0_wp, self%rates)
@@ -175,10 +192,32 @@ contains
       if (.not. wanted%mixing) return
       call numerics%complete(d, f, rates)
       call d%timer%lap(in_diffusion)
+      if (.not. walls_act(self)) return
+      if (abs(rates%eddy_share - 1) > 0) call weigh_ground(real(rates%eddy_share, wp), walls(1))
       call self%walls%apply(d, numerics%mixing, rates)
       call d%timer%lap(in_surface)
     end associate
   end subroutine sweep_tiles
+
+  !> A wall without a law holds the air by viscosity, which acts in every stage.
+  pure logical function walls_act(self)
+    type(equations), intent(in) :: self
+
+    walls_act = self%rates%eddy_share > 0 &
+      .or. any(self%walls%sides%has_stress .and. .not. self%walls%sides%has_law)
+  end function walls_act
+
+  subroutine weigh_ground(share, w)
+    real(wp), intent(in) :: share
+    type(wall), intent(inout) :: w
+    integer :: i
+
+    if (.not. w%mine) return
+    w%drag%v = share*w%drag%v
+    do i = first_scalar, size(w%flux)
+      w%flux(i)%v = share*w%flux(i)%v
+    end do
+  end subroutine weigh_ground
 
   pure subroutine start(t, source, rate)
     type(tile), intent(in) :: t

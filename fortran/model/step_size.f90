@@ -6,12 +6,13 @@ module galiles_step_size
   use galiles_equations, only: equations
   use galiles_flow, only: flow
   use galiles_grid, only: stiffness
+  use galiles_integrators, only: integrator, integrator_named
   use galiles_tables, only: never, rounding
   use galiles_tendencies, only: rate_limits
   use galiles_variables, only: iu, iv, iw
   implicit none
   private
-  public :: agree_on_limits, stable_step, step_of_profiles, heed_tables, divide_time
+  public :: agree_on_limits, stable_step, step_of_profiles, heed_tables, divide_time, mixes_once
 
 contains
 
@@ -34,22 +35,30 @@ contains
   end subroutine agree_on_limits
 
   !> The longest step that is stable, and accurate for waves and for a flow that starts from rest.
-  pure real(dp) function stable_step(d, fastest) result(dt)
+  real(dp) function stable_step(d, fastest) result(dt)
     type(domain), intent(in) :: d
     type(rate_limits), intent(in) :: fastest
     real(dp), parameter :: slowest = 1.0e-30_dp
-    real(dp) :: decay, phase, renewed, oscillation
+    real(dp), parameter :: renewed = 0.95_dp   ! the part of a cell's air that a stage may renew
+    real(dp), parameter :: euler_decay = 1.6_dp   ! of a closure that acts once; the limit is 2
+    type(integrator) :: method
+    real(dp) :: oscillation
 
-    ! Two thirds and a half of the integrators' limits for pure decay; the phase is in radians.
-    decay = merge(1.6_dp, 0.5_dp, d%keys%numerics%integrator == "rk3")
-    phase = merge(0.3_dp, 0.1_dp, d%keys%numerics%integrator == "rk3")
-    ! A stage may renew 95 % of a cell's air. The largest weights of a stage are 0.75 and 1.71.
-    renewed = 0.95_dp/merge(0.75_dp, 1.71_dp, d%keys%numerics%integrator == "rk3")
+    method = integrator_named(d%keys%numerics%integrator)
+    if (mixes_once(d)) method%decay = euler_decay
     oscillation = max(fastest%oscillation, sqrt(fastest%buoyancy_squared), &
       (fastest%surface_buoyancy/d%grid%z_face(2)**2)**(1/3.0_dp))
-    dt = 1/max(fastest%crossing/d%keys%time%cfl, fastest%diffusion/decay, oscillation/phase, &
-      fastest%renewal/renewed, slowest)
+    dt = 1/max(fastest%crossing/d%keys%time%cfl, fastest%diffusion/method%decay, &
+      oscillation/method%phase, fastest%renewal*method%heaviest/renewed, slowest)
   end function stable_step
+
+  !> The closure and the wall laws act in only one of the stages.
+  logical function mixes_once(d)
+    type(domain), intent(in) :: d
+
+    mixes_once = .false.
+    if (d%keys%numerics%integrator == "rk53") mixes_once = d%given%switch("sgs.once_per_step")
+  end function mixes_once
 
   !> The stable step of a flow that is only its mean profiles, without eddies.
   real(dp) function step_of_profiles(d, f, eq) result(dt)
@@ -78,7 +87,7 @@ contains
     if (d%keys%time%dt_max > 0) dt = min(dt, d%keys%time%dt_max)
   end function step_of_profiles
 
-  !> Keeps a step from `now` within one straight piece of every table, which RK3 then integrates
+  !> Keeps a step from `now` within one straight piece of every table, which Runge-Kutta integrates
   !> exactly. AB2 takes ten steps or more for a piece, and does not look back across a bend.
   pure subroutine heed_tables(d, now, until, longest)
     type(domain), intent(in) :: d

@@ -1,5 +1,4 @@
-!> The time step: the low-storage RK3 of Spalart, Moser and Rogers (1991), or Adams-Bashforth 2
-!> with variable steps. Every stage ends with a projection.
+!> The time step. Every stage ends with a projection.
 module galiles_stepping
   use, intrinsic :: ieee_arithmetic, only: ieee_set_underflow_mode, ieee_support_underflow_control
   use, intrinsic :: ieee_exceptions, only: ieee_set_halting_mode, ieee_support_halting, ieee_usual
@@ -9,10 +8,12 @@ module galiles_stepping
   use galiles_domain, only: domain
   use galiles_flow, only: flow
   use galiles_halos, only: exchange
+  use galiles_integrators, only: integrator, integrator_named
   use galiles_model, only: model
   use galiles_preparation, only: refresh_closure
   use galiles_projection, only: project
-  use galiles_step_size, only: agree_on_limits, divide_time, heed_tables, stable_step
+  use galiles_step_size, only: agree_on_limits, divide_time, heed_tables, mixes_once, &
+    stable_step
   use galiles_tendencies, only: rate_limits
   use galiles_thermodynamics, only: balance_pressure
   use galiles_timers, only: in_forcing, in_halos, in_update
@@ -24,10 +25,6 @@ module galiles_stepping
 
   !> How `advance` ends; a positive outcome is the index of a variable that ran away.
   integer, parameter, public :: all_well = 0, step_too_short = -1
-
-  real(dp), parameter :: rk3_now(3) = [8/15.0_dp, 5/12.0_dp, 3/4.0_dp]
-  real(dp), parameter :: rk3_before(3) = [0.0_dp, -17/60.0_dp, -5/12.0_dp]
-  real(dp), parameter :: rk3_start(3) = [0.0_dp, 8/15.0_dp, 2/3.0_dp]
 
 contains
 
@@ -56,19 +53,23 @@ contains
     type(model), intent(inout) :: m
     real(dp), intent(in) :: until
     integer, intent(out) :: outcome
+    type(integrator) :: method
     type(update) :: change
     real(dp) :: next
     integer :: stage
 
     associate (d => m%d, f => m%f, eq => m%eq, now => m%now)
-      do stage = 1, merge(3, 1, d%keys%numerics%integrator == "rk3")
-        call eq%begin_stage(d, f, now%time + rk3_start(stage)*now%dt, limiting=stage == 1)
+      method = integrator_named(d%keys%numerics%integrator)
+      do stage = 1, method%stages
+        call eq%begin_stage(d, f, now%time + method%start(stage)*now%dt, stage == 1, &
+          eddy_share(d, method, stage))
         if (stage == 1) then
           call agree_on_limits(d, f, now%time, eq)
           call choose_step(d, eq%fastest, until, now, next, outcome)
+          if (outcome /= all_well) eq%rates%eddy_share = 1
           if (outcome /= all_well) return
         end if
-        change = new_update(d, f, now%dt*weights(d, f, now, stage))
+        change = new_update(d, f, now%dt*weights(method, f, now, stage))
         call eq%end_stage(d, f, change)
         call change%finish(d, f, eq%rates, outcome)
         call d%timer%lap(in_update)
@@ -118,21 +119,31 @@ contains
 
   !> Of the present tendency and of the one before. A limiter cannot take back more of that than
   !> the last step gave, so AB2 then extrapolates less where the step grows by over 41 %.
-  pure function weights(d, f, now, stage)
-    type(domain), intent(in) :: d
+  pure function weights(method, f, now, stage)
+    type(integrator), intent(in) :: method
     type(flow), intent(in) :: f
     type(clock), intent(in) :: now
     integer, intent(in) :: stage
     real(dp) :: weights(2)
 
-    if (d%keys%numerics%integrator == "rk3") then
-      weights = [rk3_now(stage), rk3_before(stage)]
-    else
-      weights = [1, 0]
-      if (now%history_dt > 0) weights = weights + [1, -1]*now%dt/(2*now%history_dt)
-      if (any(f%variables%limited) .and. -weights(2)*now%dt > now%history_dt) then
-        weights = [1, 0] + [1, -1]*now%history_dt/now%dt
-      end if
+    weights = [method%now(stage), method%before(stage)]
+    if (method%stages > 1 .or. .not. now%history_dt > 0) return
+    weights = weights + [1, -1]*now%dt/(2*now%history_dt)
+    if (any(f%variables%limited) .and. -weights(2)*now%dt > now%history_dt) then
+      weights = [1, 0] + [1, -1]*now%history_dt/now%dt
     end if
   end function weights
+
+  !> How many times their tendencies the closure and the wall laws give to a stage. Once in a step,
+  !> they give all to the first. Tendencies held through all stages would lag a moving wave, and
+  !> damp it the less the faster it moves.
+  real(dp) function eddy_share(d, method, stage) result(share)
+    type(domain), intent(in) :: d
+    type(integrator), intent(in) :: method
+    integer, intent(in) :: stage
+
+    share = 1
+    if (.not. mixes_once(d)) return
+    share = merge(1/(method%now(1) + method%before(2)), 0.0_dp, stage == 1)
+  end function eddy_share
 end module galiles_stepping

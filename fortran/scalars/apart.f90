@@ -81,7 +81,9 @@ contains
 
     call self%air%see_wind(d, f)
     call self%air%see_mixing(d, mixing%diffusivity(f%variables(self%carried(1))))
-    if (.not. (fastest%wanted .and. any(f%variables%limited .and. needs_room(f%variables)))) return
+    ! The long steps of rk53 are beyond every upwind flux, limited or not.
+    if (.not. (fastest%wanted .and. (any(f%variables%limited .and. needs_room(f%variables)) &
+      .or. d%keys%numerics%integrator == "rk53"))) return
     do n = 1, size(self%strips)
       t = self%strips(n)
       do k = d%points%k0, d%points%k1
@@ -145,8 +147,8 @@ contains
     next%k = t%k + 1
     w_above => self%air%carrier(d, iw, next)
     associate (m => d%grid%level(t%k), v => f%variables)
-      call renewal_rate(t, conductances(d, mixing, mixed*maxval(v%eddy_factor, v%limited), &
-        mixed*maxval(v%molecular_factor, v%limited), t%k), [m%rdx, m%rdy, m%below, m%above], &
+      call renewal_rate(t, conductances(d, mixing, mixed*maxval(v%eddy_factor, v%carried_apart), &
+        mixed*maxval(v%molecular_factor, v%carried_apart), t%k), [m%rdx, m%rdy, m%below, m%above], &
         wind%u, wind%v, wind%w, w_above, self%air%kh%v(:, t%k - 1:t%k + 1), self%work(:, 3))
     end associate
   end subroutine find_renewal

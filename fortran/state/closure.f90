@@ -109,12 +109,38 @@ contains
           largest = row_max(t, mixing%nu%v(:, k))*max(2.0_dp, maxval(f%variables%eddy_factor))
           if (mixing%own_kh) largest = max(largest, real(row_max(t, mixing%kh%v(:, k)), dp))
         end if
+        if (rates%eddy_share > 1) call weigh_eddies(real(rates%eddy_share, wp))
       else
-        mixing%nu%v(a:b, k) = 0
+        call weigh_eddies(0.0_wp)
       end if
       largest = largest + mixing%molecular(k)*maxval(f%variables%molecular_factor)
       fastest%diffusion = max(fastest%diffusion, &
         largest*stiffness(d%grid%level(k), d%prognostic%in_modes))
     end associate
+
+  contains
+
+    subroutine weigh_eddies(share)
+      real(wp), intent(in) :: share
+      integer :: i
+
+      call weigh(t, share, mixing%nu%v(:, t%k))
+      if (mixing%own_kh) call weigh(t, share, mixing%kh%v(:, t%k))
+      do i = 1, f%n
+        if (f%variables(i)%made_by_closure) call weigh(t, share, rates%of(i)%v(:, t%k))
+      end do
+    end subroutine weigh_eddies
   end subroutine evaluate_closure
+
+  pure subroutine weigh(t, share, values)
+    type(tile), intent(in) :: t
+    real(wp), intent(in) :: share
+    real(wp), intent(inout) :: values(t%plane)
+
+    if (share > 0) then
+      values(t%first:t%last) = share*values(t%first:t%last)
+    else
+      values(t%first:t%last) = 0
+    end if
+  end subroutine weigh
 end module galiles_closure

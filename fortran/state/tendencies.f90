@@ -16,6 +16,8 @@ module galiles_tendencies
     real(dp), allocatable :: uniform(:, :)    !< what is the same all over a level; starts `of`
     !> By level and variable: the mean of what single precision has rounded away so far.
     real(dp), allocatable :: owed(:, :)
+    !> The factor on the tendencies of the closure and the wall laws, in this stage.
+    real(dp) :: eddy_share = 1
   end type tendencies
 
   !> The fastest rates on this rank, 1/s.

@@ -29,7 +29,7 @@ from layouts import Run, on_layouts, outcome
 
 WINDS = (*SCHEMES, "weno5")
 CARRIERS = ("weno5", "monotone")
-STEPPING = [("rk3", "double"), ("ab2", "double"), ("rk3", "single"), ("ab2", "single")]
+STEPPING = [("rk3", "double"), ("ab2", "double"), ("rk3", "single"), ("rk53", "single")]
 EPSILON = {"double": 2.0**-52, "single": 2.0**-23}
 
 

@@ -1,4 +1,4 @@
-"""Scalars with a scheme of their own restart bit for bit, and so do their statistics."""
+"""Scalars with a scheme of their own, and the faster ways to step, restart bit for bit."""
 
 import pytest
 
@@ -14,11 +14,14 @@ from galiles import Simulation
         dict(scheme="central4", scalar_scheme="monotone", integrator="ab2"),
         dict(scheme="spectral", scalar_scheme="monotone", precision="single"),
         dict(scheme="spectral", scalar_scheme="weno5", integrator="ab2"),
+        dict(scheme="spectral", integrator="rk53"),
+        dict(scheme="central4", scalar_scheme="weno5", integrator="rk53", precision="single"),
     ],
     ids=lambda numerics: "-".join(map(str, numerics.values())),
 )
 def test_a_split_run_is_the_unbroken_one(tmp_path, numerics):
-    case = small_case(time=dict(end_time=50.0), numerics=numerics)
+    sgs = dict(once_per_step=numerics.get("integrator") == "rk53")
+    case = small_case(time=dict(end_time=50.0), numerics=numerics, sgs=sgs)
     unbroken = run_through(case, tmp_path / "unbroken")
     with Simulation(case, tmp_path / "split") as sim:
         sim.advance(steps=3)

@@ -14,16 +14,17 @@ from galiles._case.problems import MAX_VALUES, MIN_INTERVAL, Problem
 from galiles._case.processes import PROCESSES
 from galiles._case.schema import ALTERNATIVES, EARTH_ROTATION, KEYS
 from galiles._case.settings import Settings
+from galiles._case.variables import prognostic
 
-# RK3 is stable up to sqrt(3) over the scheme's largest modified wavenumber. AB2 amplifies
-# every wave a little, and beyond 0.5 faster than a closure damps it.
-_RK3_LIMITS = {
-    "spectral": 1.73,
-    "central2": 1.73,
-    "central4": 1.48,
-    "central6": 1.39,
-    "upwind5": 1.43,
-    "weno5": 1.43,
+# rk3 and rk53 are stable up to 1.73 and 3.78 over a central scheme's largest modified wavenumber.
+# AB2 amplifies every wave a little, and beyond 0.5 faster than a closure damps it.
+_LIMITS = {
+    "spectral": {"rk3": 1.73, "rk53": 3.78},
+    "central2": {"rk3": 1.73, "rk53": 3.78},
+    "central4": {"rk3": 1.48, "rk53": 3.24},
+    "central6": {"rk3": 1.39, "rk53": 3.04},
+    "upwind5": {"rk3": 1.43, "rk53": 2.21},
+    "weno5": {"rk3": 1.43, "rk53": 2.21},
 }
 _AB2_LIMIT = 0.5
 # Of the differences and means over 1, 3 and 5 cells.
@@ -182,7 +183,17 @@ def _metric(case: Settings) -> None:
 def courant_limit(case: Settings) -> float:
     """The Courant number beyond which the scheme and its integrator are unstable."""
     numerics = case.numerics
-    return _RK3_LIMITS[numerics.scheme] if numerics.integrator == "rk3" else _AB2_LIMIT
+    if numerics.integrator == "ab2":
+        return _AB2_LIMIT
+    limit = _LIMITS[numerics.scheme][numerics.integrator]
+    # Scalars with a scheme of their own have upwind fluxes. An adaptive step of rk53 heeds them by
+    # itself, and spectral's Courant number is pi times theirs.
+    adapts = numerics.integrator == "rk53" and case.time.dt is None
+    if adapts or numerics.scheme == "spectral":
+        return limit
+    if any(variable.carrier != "scheme" for variable in prognostic(case)):
+        return min(limit, _LIMITS["upwind5"][numerics.integrator])
+    return limit
 
 
 def _step(case: Settings) -> None:
@@ -193,6 +204,12 @@ def _step(case: Settings) -> None:
             f"{numerics.scheme}",
             "Lower it, or leave it out for a default that suits the integrator",
             "time.cfl",
+        )
+    if case.sgs.once_per_step and numerics.integrator != "rk53":
+        raise Problem(
+            f"it goes with rk53, but numerics.integrator is {numerics.integrator}",
+            "Set integrator = 'rk53', or remove it",
+            *("sgs.once_per_step", "numerics.integrator"),
         )
     for name, step in (("time.dt", time.dt), ("time.dt_max", time.dt_max)):
         if step is not None and time.dt_min is not None and step < time.dt_min:
