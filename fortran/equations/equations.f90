@@ -12,6 +12,7 @@ module galiles_equations
   use galiles_domain, only: domain
   use galiles_fields, only: tile
   use galiles_flow, only: flow
+  use galiles_fluxes, only: start_rate
   use galiles_held, only: held
   use galiles_integrators, only: integrator, integrator_named
   use galiles_large_scale, only: large_scale
@@ -78,6 +79,7 @@ contains
     type(clock), intent(in), target :: now
 
     self%now => now
+    if (self%numerics%finishes_tiles) call d%memory%take(self%rates%scratch, d%points%plane, f%n)
     if (any(f%variables%carried_apart)) self%scalars = new_apart(d, f)
   end subroutine create
 
@@ -171,20 +173,23 @@ contains
     type(terms), intent(in) :: wanted
     type(update), intent(inout), optional :: stage
     type(tile) :: t
+    logical :: updated
     integer :: n, i
 
     associate (numerics => self%numerics, walls => self%walls%sides, rates => self%rates)
       do n = 1, size(numerics%tiles)
         t = numerics%tiles(n)
+        updated = present(stage) .and. .not. any(t%k == walls%k)
+        if (updated) call stage%lend_scratch(f, t, rates)
         call numerics%transport(d, f, walls, t, wanted, rates, self%fastest)
         if (t%k < d%points%k0 .or. t%k > d%points%k1) cycle
         do i = 1, merge(f%n, 0, wanted%sources)
-          if (f%variables(i)%carried_apart) call start(d%tile_of(rates%of(i), t), &
+          if (f%variables(i)%carried_apart) call start_rate(d%tile_of(rates%of(i), t), &
             real(rates%uniform(t%k, i), wp), rates%of(i)%v(:, t%k))
         end do
         if (wanted%forces) call self%processes%add(d, f, t, rates)
         call d%timer%lap(in_forcing)
-        if (.not. present(stage) .or. any(t%k == walls%k)) cycle
+        if (.not. updated) cycle
         call stage%apply(d, f, t, rates)
         call d%timer%lap(in_update)
       end do
@@ -218,12 +223,4 @@ contains
       w%flux(i)%v = share*w%flux(i)%v
     end do
   end subroutine weigh_ground
-
-  pure subroutine start(t, source, rate)
-    type(tile), intent(in) :: t
-    real(wp), intent(in) :: source
-    real(wp), intent(inout) :: rate(t%plane)
-
-    rate(t%first:t%last) = source
-  end subroutine start
 end module galiles_equations

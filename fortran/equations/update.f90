@@ -31,18 +31,23 @@ module galiles_update
     real(dp), allocatable :: sums(:, :)
     real(dp), allocatable :: lacking(:, :)   !< by level and variable: the mean that cells lacked
     logical, allocatable :: done(:)   !< by level
+    type(field), allocatable :: lasting(:)   !< the tendencies' own arrays, if no stage needs them
   contains
-    procedure :: apply, finish
+    procedure :: lend_scratch, apply, finish
   end type update
 
 contains
 
-  type(update) function new_update(d, f, weights) result(self)
+  !> The tendencies are `kept` if another stage will take them as the previous ones.
+  type(update) function new_update(d, f, weights, rates, kept) result(self)
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
     real(dp), intent(in) :: weights(2)
+    type(tendencies), intent(in) :: rates
+    logical, intent(in) :: kept
 
     self%weights = real(weights, wp)
+    if (.not. kept) self%lasting = rates%of
     allocate (self%sums(wild:merge(d%grid%nz, 0, compensated), f%n), source=0.0_dp)
     if (any(kept_positive(f%variables))) allocate (self%lacking(d%grid%nz, f%n), source=0.0_dp)
     allocate (self%done(d%points%k0:d%points%k1), source=.false.)
@@ -53,6 +58,20 @@ contains
 
     kept_positive = v%limited .and. v%positive
   end function kept_positive
+
+  !> Before a tile that `apply` will take. A tendency that is not kept need never leave the cache.
+  subroutine lend_scratch(self, f, t, rates)
+    class(update), intent(in) :: self
+    type(flow), intent(in) :: f
+    type(tile), intent(in) :: t
+    type(tendencies), intent(inout) :: rates
+    integer :: i
+
+    do i = 1, merge(f%n, 0, allocated(self%lasting))
+      if (f%variables(i)%carried_apart .or. f%variables(i)%made_by_closure) cycle
+      rates%of(i)%v(1:, t%k:) => rates%scratch(:, i:i)
+    end do
+  end subroutine lend_scratch
 
   !> Updates a tile whose tendencies are complete, except for the variables that are carried apart.
   !> The rest of its level must follow.
@@ -68,6 +87,7 @@ contains
       if (.not. f%variables(i)%carried_apart) call update_variable(self, d, f, i, t, rates)
     end do
     self%done(t%k) = .true.
+    if (allocated(self%lasting)) rates%of(:) = self%lasting
   end subroutine apply
 
   !> Updates the other levels, and makes the result the state. `runaway` is a variable with wild

@@ -3,14 +3,14 @@
 !> The tiles of a strip must come from the bottom up, because vertical carriers and fluxes are
 !> kept from one level to the next.
 module galiles_advection
-  use galiles_central, only: advect_span, interpolate_along, interpolate_levels
+  use galiles_central, only: advect_spans, interpolate_along, interpolate_levels
   use galiles_constants, only: dp, wp
   use galiles_domain, only: domain
-  use galiles_fields, only: tile
+  use galiles_fields, only: field, tile
   use galiles_flow, only: flow
   use galiles_fluxes, only: converge
   use galiles_tendencies, only: tendencies
-  use galiles_upwind, only: horizontal_flux, vertical_flux
+  use galiles_upwind, only: advect_upwind, horizontal_flux, vertical_flux
   use galiles_variables, only: iu, iv, iw
   implicit none
   private
@@ -49,8 +49,8 @@ contains
     integer, intent(in) :: i
     type(tile), intent(in) :: t
     type(tendencies), intent(inout) :: rates
-    real(wp), pointer, contiguous :: cx(:), cy(:), below(:), above(:)
-    integer :: k, m, face
+    real(wp), pointer, contiguous :: cx(:), cy(:)
+    integer :: k, face
 
     if (self%spans == 1 .and. .not. self%upwind) return
     k = t%k
@@ -67,29 +67,59 @@ contains
       cy => f%state(iv)%v(:, k)
     end if
 
-    associate (q => f%state(i))
-      if (self%upwind) then
-        do face = merge(k, k + 1, k == d%ranks%k0), k + 1
-          above => vertical_carrier(face)
-          call vertical_flux(t, self%weno, min(face - 1, d%grid%nz + merge(2, 1, i == iw) - face), &
-            above, q%v(:, face - 3:face + 2), self%fluxes(:, 2*i - modulo(face, 2)))
-        end do
-        call horizontal_flux(t, self%weno, 1, cx, q%v(:, k), self%across(:, 3))
-        call horizontal_flux(t, self%weno, t%stride, cy, q%v(:, k), self%across(:, 4))
-        call converge(t, 1.0_wp, 0.0_wp, weights(1, 1.0_dp), 0, 0, self%across(:, 3), &
-          self%across(:, 4), self%fluxes(:, 2*i - modulo(k, 2)), &
-          self%fluxes(:, 2*i - modulo(k + 1, 2)), rates%of(i)%v(:, k))
-      else
-        do m = merge(1, 2, i <= iw), self%spans
-          below => vertical_carrier(k + 1 - m)
-          above => vertical_carrier(k + m)
-          call advect_span(t, m, weights(m, d%grid%d(m)/2), cx, cy, below, above, &
-            q%v(:, k + 1 - 2*m), q%v(:, k), q%v(:, k - 1 + 2*m), rates%of(i)%v(:, k))
-        end do
-      end if
-    end associate
+    if (self%upwind) then
+      call add_upwind(f%state(i), self%fluxes(:, 2*i - modulo(k, 2)), &
+        self%fluxes(:, 2*i - modulo(k + 1, 2)))
+    else
+      call add_central(f%state(i), self%spans)
+    end if
 
   contains
+
+    subroutine add_upwind(q, below, above)
+      type(field), intent(in) :: q
+      real(wp), intent(inout) :: below(t%plane), above(t%plane)
+
+      if (k == d%ranks%k0) call vertical_flux(t, self%weno, pairs(k), vertical_carrier(k), &
+        q%v(:, k - 3:k + 2), below)
+      if (.not. self%weno) then
+        call advect_upwind(t, pairs(k + 1), weights(1, 1.0_dp), cx, cy, vertical_carrier(k + 1), &
+          q%v(:, k - 2:k + 3), below, above, rates%of(i)%v(:, k))
+        return
+      end if
+      call vertical_flux(t, self%weno, pairs(k + 1), vertical_carrier(k + 1), &
+        q%v(:, k - 2:k + 3), above)
+      call horizontal_flux(t, self%weno, 1, cx, q%v(:, k), self%across(:, 3))
+      call horizontal_flux(t, self%weno, t%stride, cy, q%v(:, k), self%across(:, 4))
+      call converge(t, 1.0_wp, 0.0_wp, weights(1, 1.0_dp), 0, 0, self%across(:, 3), &
+        self%across(:, 4), below, above, rates%of(i)%v(:, k))
+    end subroutine add_upwind
+
+    !> Of points around a face that lie between the walls.
+    integer function pairs(level)
+      integer, intent(in) :: level
+
+      pairs = min(level - 1, d%grid%nz + merge(2, 1, i == iw) - level)
+    end function pairs
+
+    subroutine add_central(q, spans)
+      type(field), intent(in) :: q
+      integer, intent(in) :: spans
+      real(wp), pointer, contiguous :: cz(:, :)
+      real(wp) :: weight(4, 3)
+      integer :: below(3), above(3), m
+
+      weight = 0
+      do m = 1, 3
+        if (m <= spans) weight(:, m) = weights(m, d%grid%d(m)/2)
+        below(m) = 1 + modulo(merge(k + 1 - m, spans - m, i <= iw), 2*spans)
+        above(m) = 1 + modulo(merge(k + m, spans + m - 1, i <= iw), 2*spans)
+      end do
+      cz => f%state(iw)%v(:, k + 1 - spans:k + spans)
+      if (i <= iw) cz => self%rising(:, ring(0):ring(-1))
+      call advect_spans(t, merge(1, 2, i <= iw), spans, weight, cx, cy, cz, below, above, &
+        q%v(:, k + 1 - 2*spans:k - 1 + 2*spans), rates%of(i)%v(:, k))
+    end subroutine add_central
 
     integer function ring(level)
       integer, intent(in) :: level

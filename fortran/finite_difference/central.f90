@@ -7,30 +7,61 @@ module galiles_central
   use galiles_fields, only: tile
   implicit none
   private
-  public :: advect_span, interpolate_along, interpolate_levels
+  public :: advect_spans, interpolate_along, interpolate_levels
 
 contains
 
-  !> One span n = 2m - 1 of df/dt = -sum_j delta_n(c_j avg_n f). `weight` holds the factors of the
-  !> differences in x and y, and of the fluxes below and above.
-  pure subroutine advect_span(t, m, weight, cx, cy, c_below, c_above, below, f, above, rate)
+  !> Spans `low` to `high` of df/dt = -sum_j delta_n(c_j avg_n f), where span m has n = 2m - 1.
+  !> `weight` holds the factors of the differences in x and y, and of the fluxes below and above.
+  !> The vertical carriers of span m are the planes `below(m)` and `above(m)` of `cz`.
+  !>
+  !> The passes over memory cost more than the arithmetic, so two spans share one where they can.
+  pure subroutine advect_spans(t, low, high, weight, cx, cy, cz, below, above, f, rate)
     type(tile), intent(in) :: t
-    integer, intent(in) :: m
-    real(wp), intent(in) :: weight(4)
-    real(wp), intent(in) :: cx(t%plane), cy(t%plane), c_below(t%plane), c_above(t%plane)
-    real(wp), intent(in) :: below(t%plane), f(t%plane), above(t%plane)   !< n levels apart
+    integer, intent(in) :: low, high, below(3), above(3)
+    real(wp), intent(in) :: weight(4, 3), cx(t%plane), cy(t%plane), cz(t%plane, 2*high)
+    real(wp), intent(in) :: f(t%plane, 1 - 2*high:2*high - 1)
     real(wp), intent(inout) :: rate(t%plane)
-    integer :: p, n, s
+    real(wp) :: total
+    integer :: p, s, m, n, more
 
-    n = 2*m - 1
     s = t%stride
+    if (modulo(high - low, 2) == 0) then
+      m = low
+      n = 2*m - 1
+      do concurrent(p=t%first:t%last)
+        rate(p) = rate(p) &
+          + weight(1, m)*net(cx(p + 1 - m), cx(p + m), f(p - n, 0), f(p, 0), f(p + n, 0)) &
+          + weight(2, m)*net(cy(p + (1 - m)*s), cy(p + m*s), f(p - n*s, 0), f(p, 0), &
+            f(p + n*s, 0)) &
+          + net(weight(3, m)*cz(p, below(m)), weight(4, m)*cz(p, above(m)), &
+            f(p, -n), f(p, 0), f(p, n))
+      end do
+    end if
+    if (high == low) return
     do concurrent(p=t%first:t%last)
-      rate(p) = rate(p) &
-        + weight(1)*(cx(p + 1 - m)*(f(p) + f(p - n)) - cx(p + m)*(f(p) + f(p + n))) &
-        + weight(2)*(cy(p + (1 - m)*s)*(f(p) + f(p - n*s)) - cy(p + m*s)*(f(p) + f(p + n*s))) &
-        + (weight(3)*c_below(p)*(f(p) + below(p)) - weight(4)*c_above(p)*(f(p) + above(p)))
+      total = rate(p)
+      !GCC$ unroll 2
+      do more = 0, 1
+        m = high - more
+        n = 2*m - 1
+        total = total &
+          + weight(1, m)*net(cx(p + 1 - m), cx(p + m), f(p - n, 0), f(p, 0), f(p + n, 0)) &
+          + weight(2, m)*net(cy(p + (1 - m)*s), cy(p + m*s), f(p - n*s, 0), f(p, 0), &
+            f(p + n*s, 0)) &
+          + net(weight(3, m)*cz(p, below(m)), weight(4, m)*cz(p, above(m)), &
+            f(p, -n), f(p, 0), f(p, n))
+      end do
+      rate(p) = total
     end do
-  end subroutine advect_span
+  end subroutine advect_spans
+
+  !> Twice what comes from behind less what goes ahead.
+  pure real(wp) function net(c_behind, c_ahead, behind, here, ahead)
+    real(wp), value :: c_behind, c_ahead, behind, here, ahead
+
+    net = c_behind*(here + behind) - c_ahead*(here + ahead)
+  end function net
 
   !> I f between the points p - step and p, for p from `first` to `last`.
   pure subroutine interpolate_along(first, last, plane, step, spans, half, f, carrier)

@@ -9,7 +9,7 @@ module galiles_fluxes
   use galiles_grid, only: level_metric
   implicit none
   private
-  public :: normal_fluxes, shear_fluxes, scalar_fluxes, converge
+  public :: normal_fluxes, shear_fluxes, scalar_fluxes, converge, start_rate
 
   !> The strength of each process; zero turns it off.
   type, public :: flux_weights
@@ -124,4 +124,13 @@ contains
         + (weight(3)*below(p) - weight(4)*above(p)))
     end do
   end subroutine converge
+
+  !> rate = source, where there are no fluxes.
+  pure subroutine start_rate(t, source, rate)
+    type(tile), intent(in) :: t
+    real(wp), intent(in) :: source
+    real(wp), intent(inout) :: rate(t%plane)
+
+    rate(t%first:t%last) = source
+  end subroutine start_rate
 end module galiles_fluxes

@@ -9,7 +9,8 @@ module galiles_second_order
   use galiles_eddies, only: eddies
   use galiles_fields, only: field, tile
   use galiles_flow, only: flow
-  use galiles_fluxes, only: converge, flux_weights, normal_fluxes, scalar_fluxes, shear_fluxes
+  use galiles_fluxes, only: converge, flux_weights, normal_fluxes, scalar_fluxes, shear_fluxes, &
+    start_rate
   use galiles_scheme, only: terms
   use galiles_tendencies, only: tendencies
   use galiles_variables, only: first_scalar, iu, iv, iw
@@ -48,10 +49,15 @@ contains
     type(terms), intent(in) :: wanted
     type(tendencies), intent(inout) :: rates
     integer :: i, k, level, first
+    logical :: still, no_wind_flux, no_scalar_flux
 
     k = t%k
     first = merge(k - 1, k, k == d%ranks%k0)
-    do level = first, k
+    ! A stage in which nothing mixes has zeros for the closure's own tendencies too.
+    still = wanted%sources .and. .not. (rates%eddy_share > 0 .or. mixing%molecular(k) > 0)
+    no_wind_flux = still .and. .not. self%wind_share > 0
+    no_scalar_flux = still .and. .not. self%scalar_share > 0
+    do level = first, merge(first - 1, k, no_wind_flux)
       call find_wind_fluxes(level)
     end do
     associate (m => d%grid%level(k), xx => self%sideways(:, 1), yy => self%sideways(:, 2), &
@@ -62,7 +68,7 @@ contains
         self%kept(:, at(f%n + 2, k - 1)))
       do i = first_scalar, f%n
         if (f%variables(i)%carried_apart) cycle
-        do level = first, k
+        do level = first, merge(first - 1, k, no_scalar_flux)
           call find_scalar_fluxes(i, level, mixing%diffusivity(f%variables(i)))
         end do
         call collect(i, m%below, m%above, 0, 0, xx, yy)
@@ -120,6 +126,10 @@ contains
       integer, intent(in) :: variable, back_x, back_y
       real(wp), intent(in) :: below, above, fx(t%plane), fy(t%plane)
 
+      if (merge(no_wind_flux, no_scalar_flux, variable <= iw)) then
+        call start_rate(t, real(rates%uniform(k, variable), wp), rates%of(variable)%v(:, k))
+        return
+      end if
       call converge(t, &
         merge(0.0_wp, 1.0_wp, wanted%sources .and. .not. f%variables(variable)%made_by_closure), &
         real(merge(rates%uniform(k, variable), 0.0_dp, wanted%sources), wp), &

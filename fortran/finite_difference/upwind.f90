@@ -5,7 +5,7 @@ module galiles_upwind
   use galiles_weno, only: weno_flux
   implicit none
   private
-  public :: horizontal_flux, vertical_flux
+  public :: horizontal_flux, vertical_flux, advect_upwind
 
   !> Weights of the sums and of the differences of the three pairs of neighbours, by how many
   !> pairs lie between the walls: no flux, then orders 1, 3 and 5.
@@ -67,4 +67,35 @@ contains
       flux(p) = face_flux(a, b, carrier(p), f(p, 1), f(p, 2), f(p, 3), f(p, 4), f(p, 5), f(p, 6))
     end do
   end subroutine vertical_flux
+
+  !> Adds -div F to `rate` and finds the flux `above`, from the six levels around that face.
+  !> `weight` is as in `converge`. One pass over memory that finds each horizontal flux twice
+  !> measures faster than the four passes that find it once.
+  pure subroutine advect_upwind(t, pairs, weight, cx, cy, cz, f, below, above, rate)
+    type(tile), intent(in) :: t
+    integer, intent(in) :: pairs
+    real(wp), intent(in) :: weight(4), cx(t%plane), cy(t%plane), cz(t%plane), f(t%plane, -2:3)
+    real(wp), intent(in) :: below(t%plane)
+    real(wp), intent(inout) :: above(t%plane), rate(t%plane)
+    real(wp), parameter :: a5(3) = sums(:, 3), b5(3) = differences(:, 3)
+    real(wp) :: a(3), b(3), west, east, south, north
+    integer :: p, s
+
+    s = t%stride
+    a = sums(:, min(pairs, 3))
+    b = differences(:, min(pairs, 3))
+    do concurrent(p=t%first:t%last)
+      west = face_flux(a5, b5, cx(p), f(p - 3, 0), f(p - 2, 0), f(p - 1, 0), f(p, 0), &
+        f(p + 1, 0), f(p + 2, 0))
+      east = face_flux(a5, b5, cx(p + 1), f(p - 2, 0), f(p - 1, 0), f(p, 0), f(p + 1, 0), &
+        f(p + 2, 0), f(p + 3, 0))
+      south = face_flux(a5, b5, cy(p), f(p - 3*s, 0), f(p - 2*s, 0), f(p - s, 0), f(p, 0), &
+        f(p + s, 0), f(p + 2*s, 0))
+      north = face_flux(a5, b5, cy(p + s), f(p - 2*s, 0), f(p - s, 0), f(p, 0), f(p + s, 0), &
+        f(p + 2*s, 0), f(p + 3*s, 0))
+      above(p) = face_flux(a, b, cz(p), f(p, -2), f(p, -1), f(p, 0), f(p, 1), f(p, 2), f(p, 3))
+      rate(p) = rate(p) + (weight(1)*(west - east) + weight(2)*(south - north) &
+        + (weight(3)*below(p) - weight(4)*above(p)))
+    end do
+  end subroutine advect_upwind
 end module galiles_upwind

@@ -7,7 +7,7 @@ module galiles_stepping
   use galiles_constants, only: dp, i8, wp
   use galiles_domain, only: domain
   use galiles_flow, only: flow
-  use galiles_halos, only: exchange
+  use galiles_halos, only: exchange, start_exchange
   use galiles_integrators, only: integrator, integrator_named
   use galiles_model, only: model
   use galiles_preparation, only: refresh_closure
@@ -69,13 +69,18 @@ contains
           if (outcome /= all_well) eq%rates%eddy_share = 1
           if (outcome /= all_well) return
         end if
-        change = new_update(d, f, now%dt*weights(method, f, now, stage))
+        change = new_update(d, f, now%dt*weights(method, f, now, stage), eq%rates, &
+          kept=stage < method%stages .or. method%stages == 1)
         call eq%end_stage(d, f, change)
         call change%finish(d, f, eq%rates, outcome)
         call d%timer%lap(in_update)
         if (outcome /= all_well) return
         call project(d, eq%numerics, m%solver, f%state(:iw))
-        call exchange(d%ranks, f%state, d%grid%nz)
+        if (eq%numerics%finishes_tiles .and. stage < method%stages) then
+          call start_exchange(d%ranks, f%state, d%grid%nz)   ! the next survey finishes it
+        else
+          call exchange(d%ranks, f%state, d%grid%nz)
+        end if
         call d%timer%lap(in_halos)
       end do
 

@@ -9,7 +9,7 @@ module galiles_cells
   use galiles_domain, only: domain
   use galiles_fields, only: copy_in, field, layout, new_field, new_layout, tile
   use galiles_flow, only: flow
-  use galiles_halos, only: exchange, fill_halos
+  use galiles_halos, only: fill_halos
   use galiles_tendencies, only: tendencies
   use galiles_variables, only: iu, iv, iw
   implicit none
@@ -113,7 +113,7 @@ contains
     end subroutine move
   end subroutine see_wind
 
-  !> The limiter needs the diffusivity two cells away.
+  !> The limiter needs the diffusivity two cells away, which the staggered scheme provides.
   subroutine see_mixing(self, d, kh)
     class(cells), intent(inout) :: self
     type(domain), intent(in) :: d
@@ -121,9 +121,9 @@ contains
 
     if (self%copied) then
       call copy(d, kh, self%kh)
+      call fill_halos(d%ranks, [self%kh], d%grid%nz)
     else
       self%kh = kh
-      call exchange(d%ranks, [kh], d%grid%nz, 2)
     end if
   end subroutine see_mixing
 
@@ -146,10 +146,16 @@ contains
         else
           self%state(i) = f%state(i)
           self%previous(i) = merge(rates%previous(i), f%state(i), needed)
-          if (needed) call fill_halos(d%ranks, self%previous(i:i), d%grid%nz)
         end if
       end associate
     end do
+    associate (earlier => pack(self%previous, with_previous .and. f%variables%limited))
+      if (self%copied) then
+        call fill_halos(d%ranks, [pack(self%state, f%variables%carried_apart), earlier], d%grid%nz)
+      else if (size(earlier) > 0) then
+        call fill_halos(d%ranks, earlier, d%grid%nz)
+      end if
+    end associate
   end subroutine see_scalars
 
   subroutine copy(d, from, into)
@@ -160,7 +166,6 @@ contains
     do k = d%points%k0, d%points%k1
       call copy_in(into%shape, from%v(:, k), into%v(:, k))
     end do
-    call fill_halos(d%ranks, [into], d%grid%nz)
   end subroutine copy
 
   !> Velocity j on the near faces of a tile's cells, and for u and v on the far ones too. It lasts

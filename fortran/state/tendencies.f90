@@ -1,6 +1,6 @@
 !> The rates of change of the prognostic variables, and the limits that they put on the step.
 module galiles_tendencies
-  use galiles_constants, only: dp, gravity, virtual
+  use galiles_constants, only: dp, gravity, virtual, wp
   use galiles_domain, only: domain
   use galiles_fields, only: field
   use galiles_flow, only: field_for, flow
@@ -16,6 +16,7 @@ module galiles_tendencies
     real(dp), allocatable :: uniform(:, :)    !< what is the same all over a level; starts `of`
     !> By level and variable: the mean of what single precision has rounded away so far.
     real(dp), allocatable :: owed(:, :)
+    real(wp), pointer, contiguous :: scratch(:, :) => null()   !< a level for each variable
     !> The factor on the tendencies of the closure and the wall laws, in this stage.
     real(dp) :: eddy_share = 1
   end type tendencies

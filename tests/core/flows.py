@@ -114,7 +114,8 @@ def started(case, fields, frame=(0.0, 0.0), comm=MPI.COMM_SELF):
         core.set_frame(*frame)
         for name in field_names(case):
             default = case.physics.theta0 if name == "thl" else 0.0
-            core.set(name, sample(case, name, fields.get(name, default))[core.block(name)])
+            whole = sample(case, name, fields.get(name, default))
+            core.set(name, whole[(*core.block(name), core.columns)])
         core.prepare()
         yield core
 
