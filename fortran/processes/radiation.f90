@@ -11,7 +11,7 @@ module galiles_radiation
   use, intrinsic :: iso_fortran_env, only: int32, real32
   use mpi_f08, only: MPI_DOUBLE_PRECISION, MPI_Exscan, MPI_SUM
   use galiles_clock, only: clock
-  use galiles_constants, only: dp, wp
+  use galiles_constants, only: dp, i8, wp
   use galiles_domain, only: domain
   use galiles_fields, only: copy_in, copy_out, field, layout, new_field, new_layout, row_max, &
     row_sum, tile
@@ -21,6 +21,7 @@ module galiles_radiation
   use galiles_mpi_errors, only: require_success
   use galiles_process, only: process
   use galiles_tendencies, only: rate_limits, tendencies
+  use galiles_thermodynamics, only: cloud_water
   use galiles_variables, only: iu, iv
   implicit none
   private
@@ -47,7 +48,7 @@ contains
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
 
-    self%active = d%given%word("radiation.model") /= "none"
+    self%active = d%given%word("radiation.model") /= "none" .and. f%moist
     self%is_given = d%given%word("radiation.model") == "rrtmg"
     ! The driver works with about five more, in double precision.
     self%arrays = merge(2 + merge(5, 10, wp == dp), 1, self%is_given)
@@ -87,6 +88,7 @@ contains
     real(dp), intent(in) :: time
     real(dp), intent(inout) :: uniform(:, :)
     real(dp), allocatable :: below(:), whole(:), inversion(:)
+    logical :: cloudy(d%points%k0:d%points%k1)
     type(tile) :: t
     integer :: k, n
 
@@ -98,9 +100,10 @@ contains
         qt => f%gridded(f%qt)%v, zi => d%spare(:, 1), of_cloud => d%spare(:, 2), &
         of_air => d%spare(:, 3))
       do k = d%points%k0, d%points%k1
-        call f%stratification(d, d%points%whole(k), k, k, d%spare(:, 1), heating(a:b, k), &
-          d%spare(:, 2))
-        call add_depth(n, real(self%absorption*g%mass(k), wp), heating(a:b, k), whole)
+        call cloud_water(f%air, k, n, f%gridded(f%thl)%v(a:b, k), qt(a:b, k), heating(a:b, k), &
+          cloudy(k))
+        if (cloudy(k)) call add_depth(n, real(self%absorption*g%mass(k), wp), heating(a:b, k), &
+          whole)
         call raise_inversion(n, real(self%inversion_qt, wp), g%z(k), g%z(k + 1), qt(a:b, k), &
           qt(a:b, min(k + 1, g%nz)), inversion)
       end do
@@ -116,8 +119,8 @@ contains
       associate (lowest => minval(zi(a:b)))
         do k = d%points%k0, d%points%k1
           associate (per_watt => real(1/(f%air%cp*g%mass(k)), wp), z => real(g%z_face(k + 1), wp))
-            call cross_cloud(n, real(self%top, wp), real(self%base, wp), per_watt, whole, below, &
-              of_cloud(a:b), heating(a:b, k))
+            if (cloudy(k)) call cross_cloud(n, real(self%top, wp), real(self%base, wp), per_watt, &
+              whole, below, of_cloud(a:b), heating(a:b, k))
             if (z > lowest) call cross_air(n, real(self%aloft, wp), z, per_watt, zi(a:b), &
               of_air(a:b), heating(a:b, k))
           end associate
@@ -167,6 +170,7 @@ contains
 
     call MPI_Exscan(whole(1), below(1), n, MPI_DOUBLE_PRECISION, MPI_SUM, d%ranks%along_z, status)
     call require_success(status, "MPI_Exscan")
+    if (d%points%k1 < d%grid%nz) call d%ranks%tally(int(n, i8)*merge(1, 2, wp == dp), 1)
     if (d%points%k0 == 1) below = 0
     call d%ranks%add_up(n, whole, d%ranks%along_z)
     call d%ranks%take_max(n, inversion, d%ranks%along_z)
@@ -209,14 +213,9 @@ contains
     real(dp), intent(in) :: whole(n)
     real(dp), intent(inout) :: below(n)
     real(wp), intent(inout) :: flux(n), cell(n)
-    real(wp) :: above, thickest
+    real(wp) :: above
     integer :: p
 
-    thickest = 0
-    do p = 1, n
-      thickest = max(thickest, cell(p))
-    end do
-    if (.not. thickest > 0) return
     do p = 1, n
       if (.not. cell(p) > 0) cycle
       below(p) = below(p) + cell(p)

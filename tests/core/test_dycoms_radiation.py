@@ -17,7 +17,7 @@ from flows import (
     tendencies,
     white_noise,
 )
-from galiles import CaseError, Simulation
+from galiles import Simulation
 from galiles._case.geometry import centres, faces
 from layouts import Run, on_layouts, outcome
 from moisture import CP, liquid_water
@@ -134,8 +134,8 @@ def cumulus(scheme, **groups):
 
 
 def test_flow_is_the_same_on_any_ranks(tmp_path):
-    layouts = [(1, 3), (2, 2)]
-    runs = {(s, ranks): Run(cumulus(s), 2, ranks) for s in BOTH_CORES for ranks in layouts}
+    layouts = [("spectral", (1, 3)), ("spectral", (2, 2)), ("central2", (2, 2))]
+    runs = {(scheme, ranks): Run(cumulus(scheme), 2, ranks) for scheme, ranks in layouts}
     for (scheme, _), shared in on_layouts(runs, tmp_path).items():
         alone = outcome(cumulus(scheme), 2)
         for name in ("profile radiative_flux", "profile radiative_heating", "w"):
@@ -158,6 +158,10 @@ def test_restart_is_bit_for_bit(scheme, tmp_path):
         np.testing.assert_array_equal(again.field("thl"), expected)
 
 
-def test_dry_air_is_refused():
-    with pytest.raises(CaseError, match=r"radiation\.model.*thermo = 'moist'"):
-        stratocumulus("central2", physics=dict(thermo="dry"))
+@pytest.mark.parametrize("model", ["dycoms", "rrtmg"])
+def test_dry_air_has_no_radiation_and_says_so(model):
+    case = stratocumulus("central2", physics=dict(thermo="dry"), radiation=dict(model=model))
+    assert "radiation.model has no effect while physics.thermo is dry" in case.warnings()
+    with Simulation(case) as sim:
+        sim.advance(steps=1)
+        assert (sim.field("thl") == 289).all()

@@ -25,8 +25,9 @@ KEYS = {
     ),
 }
 RUNS = [
-    ("central2", "shared", dict(ranks_y=2, ranks_z=2)),
-    ("central2", "all", dict(ranks_y=1, ranks_z=4)),
+    ("central2", "shared", dict(ranks_x=2, ranks_y=2)),
+    ("central2", "all", dict(ranks_x=2, ranks_z=2)),
+    ("upwind5", "dycoms", dict(ranks_x=2, ranks_z=2)),
     ("spectral", "shared", dict(ranks_y=2, ranks_z=2)),
 ]
 WINDY = {"initial.u": 7.0, "initial.v": -6.0, "time.dt": 2.5}
@@ -51,12 +52,13 @@ def cloudy(changes=None, folder=None, comm=None):
     return sim
 
 
-def outcome(scheme, columns, layout=None):
+def outcome(scheme, way, layout=None):
     """After two calculations, and some steps with the heating of each."""
-    changes = {"numerics.scheme": scheme, "radiation.columns": columns, "parallel": layout or {}}
+    radiation = dict(model=way) if way == "dycoms" else dict(columns=way)
+    changes = {"numerics.scheme": scheme, "radiation": radiation, "parallel": layout or {}}
     with cloudy(WINDY | changes) as sim:
         sim.advance(until=15.0)
-        names = ("lw_down", "sw_up", "radiative_heating")
+        names = ("radiative_flux", "radiative_heating")
         return {"thl": sim.field("thl") - 290} | {name: sim.profile(name) for name in names}
 
 

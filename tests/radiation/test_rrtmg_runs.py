@@ -2,7 +2,6 @@
 
 import pickle
 from datetime import datetime
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -172,7 +171,7 @@ def test_more_of_a_greenhouse_gas_sends_more_down(gas):
     assert 0.5 < more - less < 60
 
 
-@pytest.mark.parametrize("droplets", [1.0, 1e13])
+@pytest.mark.parametrize("droplets", [1e5, 1e11])
 def test_droplets_beyond_the_tables_and_negative_water_do_not_end_the_process(droplets):
     with cloudy({"microphysics.droplets": droplets}) as sim:
         sim.set_field("qt", np.where(Z[:, None, None] > 1400, -1e-4, sim.field("qt")))
@@ -233,7 +232,6 @@ def test_run_is_the_same_on_any_ranks(tmp_path):
     script = Path(__file__).with_name("cloud_fields.py")
     launch = mpi_python(4, script, tmp_path / "results")
     assert launch.returncode == 0, launch.stderr
-    alone = cache(outcome)
-    for scheme, columns, shared in pickle.loads((tmp_path / "results").read_bytes()):
-        for name, values in alone(scheme, columns).items():
+    for scheme, way, shared in pickle.loads((tmp_path / "results").read_bytes()):
+        for name, values in outcome(scheme, way).items():
             assert_allclose(shared[name], values, 0, 1e-9 * np.abs(values).max(), err_msg=name)

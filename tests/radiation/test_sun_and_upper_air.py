@@ -99,6 +99,8 @@ def test_without_climt_only_a_case_with_rrtmg_fails_and_it_names_the_command(mon
         sim.advance(steps=1)
 
     cloudy_case().write(tmp_path / "case.nml")
-    script = "import sys; sys.modules['climt'] = None; from galiles._cli import main; main()"
+    script = (
+        "import sys; sys.modules['climt'] = None; from galiles._cli import main; sys.exit(main())"
+    )
     checked = run([sys.executable, "-c", script, "check", tmp_path / "case.nml"])
-    assert "pip install '.[radiation]'" in checked.stderr and "Traceback" not in checked.stderr
+    assert checked.returncode == 2 and "pip install '.[radiation]'" in checked.stderr

@@ -14,6 +14,7 @@ import numpy as np
 from galiles._case import Case
 from galiles._case.changes import changed_keys, check_steering, described, needs_carrying
 from galiles._case.geometry import Array, field_names
+from galiles._case.processes.radiation import RRTMG
 from galiles._core import Core
 from galiles._core.access import fill
 from galiles._errors import BlowUp
@@ -103,7 +104,7 @@ class Run:
         start = f"from {origin.checkpoint.path.name}" if origin.checkpoint else "from the start"
         self.archive.log(
             f"galiles {__version__}: {grid.nx} x {grid.ny} x {grid.nz} points on "
-            f"{core.ranks_y} x {core.ranks_z} ranks, {start} at t = {core.time:.10g} s"
+            f"{core.layout} ranks, {start} at t = {core.time:.10g} s"
         )
         for note in (*origin.notes, *(doubts := self.case.warnings())):
             self.archive.log(f"warning: {note}")
@@ -207,7 +208,7 @@ class Run:
         intervals: dict[Hashable, float] = {}
         if case.frame.mode == "adaptive":
             intervals[_FRAME] = case.frame.interval
-        if case.radiation.model == "rrtmg":
+        if RRTMG.holds(case):
             intervals[_RADIATION] = case.radiation.interval
         intervals.update(Recorder.intervals(case).items())
         intervals.update(enumerate(self.callback_intervals))

@@ -4,7 +4,7 @@
 """
 
 from galiles._case import Case
-from galiles._case.processes.radiation import missing_library
+from galiles._case.processes.radiation import RRTMG, missing_library
 from galiles._radiation.sun import sun_at
 
 
@@ -12,5 +12,5 @@ def check_runnable(case: Case) -> None:
     """Raise CaseError if the case's radiation cannot run here."""
     if problem := missing_library(case):
         raise problem.at(None)
-    if case.radiation.model == "rrtmg":
+    if RRTMG.holds(case):
         sun_at(case, 0.0)

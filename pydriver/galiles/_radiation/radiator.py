@@ -8,7 +8,7 @@ import numpy as np
 
 from galiles._case.changes import changed_keys
 from galiles._case.geometry import Array, faces, table
-from galiles._case.processes.radiation import FLUXES
+from galiles._case.processes.radiation import FLUXES, RRTMG
 from galiles._errors import BlowUp
 from galiles._radiation import sharing, upper_air
 from galiles._radiation.rrtmg import OTHER_GASES, R_DRY, Air, Surroundings
@@ -30,7 +30,7 @@ class Radiator:
 
     def __init__(self, core: Core) -> None:
         self._core = core
-        self._is_on = core.case.radiation.model == "rrtmg"
+        self._is_on = RRTMG.holds(core.case)
         self._pile: MPI.Comm | None = None  # the ranks above and below this one
         if self._is_on and core.ranks_z > 1:
             along_x, along_y, along_z = core.place

@@ -142,14 +142,22 @@ class Radiation(Group):
     )
 
 
+def _model(case: Any) -> str:
+    return str(case.radiation.model) if case.physics.thermo == "moist" else "none"
+
+
+RADIATING = Condition("radiation", lambda case: _model(case) != "none")
+RRTMG = Condition("`rrtmg`", lambda case: _model(case) == "rrtmg")
+
+
 def _names(keys: str) -> str:
     return " ".join(f"radiation.{name}" for name in keys.split())
 
 
 _INVERSION = _names("inversion_density inversion_qt")
-_DYCOMS = f"{_names('top_cooling base_warming absorption divergence')} {_INVERSION}"
+_OF_DYCOMS = f"{_names('top_cooling base_warming absorption divergence')} {_INVERSION}"
 _PLACE = _names("start longitude latitude")
-_RRTMG = f"{_PLACE} " + _names(
+_OF_RRTMG = f"{_PLACE} " + _names(
     "interval columns classes time zenith solar_constant albedo emissivity surface_temperature "
     "co2 ch4 n2o pressure temperature humidity ozone"
 )
@@ -168,7 +176,7 @@ def start_of(case: Any) -> datetime:
 
 def missing_library(case: Any) -> Problem | None:
     """Why RRTMG cannot run here, if the case needs it. Importing climt would take seconds."""
-    if case.radiation.model != "rrtmg":
+    if not RRTMG.holds(case):
         return None
     spec = importlib.util.find_spec("climt")
     if spec is None or spec.origin is None:
@@ -186,15 +194,9 @@ def missing_library(case: Any) -> Problem | None:
 
 def _check(case: Any) -> None:
     keys = case.radiation
-    if keys.model != "none" and case.physics.thermo != "moist":
-        raise Problem(
-            "radiation acts on the air's water, and this case has none",
-            "Set physics.thermo = 'moist', or prescribe a cooling with forcing.thl_tendency",
-            "radiation.model",
-        )
     if keys.start is not None:
         start_of(case)
-    elif keys.model == "rrtmg" and keys.zenith is None:
+    elif RRTMG.holds(case) and keys.zenith is None:
         raise Problem(
             "the sun needs a date and time",
             "Give them in UTC, as '2005-01-01T16:00', or hold the sun still with radiation.zenith",
@@ -212,9 +214,11 @@ def _check(case: Any) -> None:
 
 def _idle(case: Any) -> Iterator[tuple[bool, str, str]]:
     keys = case.radiation
-    yield keys.model != "dycoms", "radiation.model", _DYCOMS
+    every = " ".join(f"radiation.{name}" for name in Radiation.model_fields)
+    yield case.physics.thermo != "moist", "physics.thermo", every
+    yield keys.model != "dycoms", "radiation.model", _OF_DYCOMS
     yield not keys.divergence, "radiation.divergence", _INVERSION
-    yield keys.model != "rrtmg", "radiation.model", _RRTMG
+    yield keys.model != "rrtmg", "radiation.model", _OF_RRTMG
     yield keys.columns != "shared", "radiation.columns", "radiation.classes"
     yield keys.zenith is not None, "radiation.zenith", _PLACE
     yield (keys.zenith or 0) >= 90, "radiation.zenith", _names("albedo solar_constant")
@@ -222,7 +226,8 @@ def _idle(case: Any) -> Iterator[tuple[bool, str, str]]:
 
 def _doubts(case: Any) -> Iterator[str]:
     keys = case.radiation
-    if keys.model == "dycoms" and keys.divergence and np.max(case.initial.qt) < keys.inversion_qt:
+    dry = np.max(case.initial.qt) < keys.inversion_qt
+    if _model(case) == "dycoms" and keys.divergence and dry:
         yield (
             f"radiation.inversion_qt: {keys.inversion_qt:g} kg/kg is more than initial.qt at any "
             "height, so all the air cools as if it lay above the inversion. Give a value between "
@@ -230,16 +235,19 @@ def _doubts(case: Any) -> Iterator[str]:
         )
     if problem := missing_library(case):
         yield f"radiation.model: {problem.cause}. {problem.remedy}"
+    if RRTMG.holds(case) and (case.time.dt or 0) > keys.interval * (1 + 1e-9):
+        yield (
+            f"time.dt: no step will be {case.time.dt:g} s long, since one must end every "
+            f"radiation.interval = {keys.interval:g} s. Lower it, or raise that interval"
+        )
     placed = keys.latitude is not None or case.forcing.latitude is not None or case.forcing.coriolis
-    if keys.model == "rrtmg" and keys.zenith is None and not placed:
+    if RRTMG.holds(case) and keys.zenith is None and not placed:
         yield (
             "radiation.latitude: it is not given, and there is no Coriolis force to take it from, "
             "so the sun is that of the equator. Give it, if only as 0"
         )
 
 
-RADIATING = Condition("radiation", lambda case: case.radiation.model != "none")
-_FULL = Condition("`rrtmg`", lambda case: case.radiation.model == "rrtmg")
 FLUXES = {
     "lw_up": "upward long-wave flux",
     "lw_down": "downward long-wave flux",
@@ -252,7 +260,7 @@ RADIATION = Process(
     Radiation,
     RADIATING,
     series=tuple(
-        Variable(f"{name}_{end}", "W m-2", f"{text} at {place}", _FULL)
+        Variable(f"{name}_{end}", "W m-2", f"{text} at {place}", RRTMG)
         for end, place in _ENDS.items()
         for name, text in FLUXES.items()
         if (name, end) != ("lw_down", "toa")
@@ -260,9 +268,9 @@ RADIATION = Process(
     profiles=(
         Variable("radiative_flux", "W m-2", "net upward radiative flux", RADIATING, None, "z_face"),
         Variable("radiative_heating", "K s-1", "tendency of thl by radiation", RADIATING),
-        *(Variable(name, "W m-2", text, _FULL, None, "z_face") for name, text in FLUXES.items()),
+        *(Variable(name, "W m-2", text, RRTMG, None, "z_face") for name, text in FLUXES.items()),
     ),
-    steerable=(*_DYCOMS.split(), *_RRTMG.split()),
+    steerable=(*_OF_DYCOMS.split(), *_OF_RRTMG.split()),
     check=_check,
     idle=_idle,
     doubts=_doubts,
