@@ -69,11 +69,11 @@ contains
     n = aligned(d%transform%points)
     call d%memory%take(self%velocity, n, 3)
     call d%memory%take(self%strain, n, 6)
-    call d%memory%take(self%work, n, 6)
+    call d%memory%take(self%work, n, 8)
     call d%memory%take(self%test, n, 10*scales)
     call d%memory%take(self%lm, n, scales)
     call d%memory%take(self%mm, n, scales)
-    call d%memory%take(self%modes, aligned(2*d%transform%modes), 2)
+    call d%memory%take(self%modes, aligned(2*d%transform%modes), 6)
   end subroutine allocate_planes
 
   !> Before the levels are loaded.
@@ -125,12 +125,9 @@ contains
     integer :: c, s, n, o
 
     n = d%transform%points
-    do c = 1, 3
-      call filter(self%velocity(:, c), self%test, c, 10)
-    end do
-    do c = 1, 6
-      if (c /= 3) call filter(self%strain(:, c), self%test, 3 + c, 10)
-    end do
+    call filter(self%velocity, self%test, 1, 10)
+    call filter(self%strain(:, 1:2), self%test, 4, 10)
+    call filter(self%strain(:, 4:6), self%test, 7, 10)
     call magnitude(size(self%strain, 1), self%strain, self%work(:, 1))
     do s = 1, self%scales
       o = 10*(s - 1)
@@ -140,10 +137,9 @@ contains
     self%lm = 0
     self%mm = 0
     do c = 1, 6
-      call multiply(n, self%velocity(:, row(c)), self%velocity(:, column(c)), self%work(:, 2))
-      call filter(self%work(:, 2), self%work, 3, 2)
-      call multiply(n, self%work(:, 1), self%strain(:, c), self%work(:, 2))
-      call filter(self%work(:, 2), self%work, 4, 2)
+      call multiply(n, self%velocity(:, row(c)), self%velocity(:, column(c)), self%work(:, 7))
+      call multiply(n, self%work(:, 1), self%strain(:, c), self%work(:, 8))
+      call filter(self%work(:, 7:8), self%work, 3, 2)
       do s = 1, self%scales
         o = 10*(s - 1)
         call accumulate(n, multiplicity(c), real(2*d%grid%delta(k)**2, wp), 4.0_wp**s, &
@@ -155,18 +151,30 @@ contains
 
   contains
 
-    !> Scale s goes to plane first + (s - 1) step.
-    subroutine filter(plane, into, first, step)
-      real(wp), intent(in), contiguous :: plane(:)
+    !> Up to three planes, which share their transposes where the level is split. At scale s they
+    !> go to the planes from first + (s - 1) step on.
+    subroutine filter(planes, into, first, step)
+      real(wp), intent(in), contiguous :: planes(:, :)
       real(wp), pointer, contiguous, intent(in) :: into(:, :)
       integer, intent(in) :: first, step
-      integer :: scale
+      integer :: done, count, scale, i
 
-      call d%transform%forward(plane, self%modes(:, 1))
-      do scale = 1, self%scales
-        call multiply(size(self%filters, 1), self%filters(:, scale), self%modes(:, 1), &
-          self%modes(:, 2))
-        call d%transform%inverse(self%modes(:, 2), into(:, first + (scale - 1)*step))
+      do done = 0, size(planes, 2) - 1, d%transform%stack
+        count = min(d%transform%stack, size(planes, 2) - done)
+        do i = 1, count
+          call d%transform%forward_x(planes(:, done + i), i, count)
+        end do
+        call d%transform%forward_y(self%modes(:, :count))
+        do scale = 1, self%scales
+          do i = 1, count
+            call multiply(size(self%filters, 1), self%filters(:, scale), self%modes(:, i), &
+              self%modes(:, 3 + i))
+          end do
+          call d%transform%inverse_y(self%modes(:, 4:3 + count))
+          do i = 1, count
+            call d%transform%inverse_x(i, count, into(:, first + (scale - 1)*step + done + i - 1))
+          end do
+        end do
       end do
     end subroutine filter
   end subroutine contract

@@ -51,12 +51,13 @@ contains
         [g%nx, g%ny, g%nz])
       self%strips = ranks%in_strips(g%nx, g%ny)
       ! A transpose sends ranks_y - 1 messages, so as many levels together cost one message each.
-      stack = min(self%strips%ranks_y, ranks%k1 - ranks%k0 + 1 + 2*g%spans)
-      if (self%keys%numerics%scheme == "spectral") stack = 1
+      ! Among many ranks the planes are small, and three times as many fit in the cache.
+      stack = self%strips%ranks_y*merge(3, 1, self%strips%ranks_y > 4)
+      stack = min(stack, ranks%k1 - ranks%k0 + 1 + 2*g%spans)
       if (ranks%ranks_x == 1) then
         allocate (self%transform, source=new_transform(self%ranks, self%memory, g%nx, g%ny, stack))
       else
-        if (ranks%ranks_z == 1) stack = 1   ! the pressure then needs no transform of a level
+        if (ranks%ranks_z == 1) stack = 3   ! only the closures' filters then use it
         allocate (self%transform, source=new_gathered_transform(self%ranks, self%strips, &
           self%memory, g%nx, g%ny, stack))
       end if

@@ -15,6 +15,8 @@ from flows import (
     cumulus_fields,
     evolved,
     largest,
+    make_case,
+    started,
 )
 from layouts import Run, on_layouts, outcome
 from support import ROOT, run
@@ -24,7 +26,12 @@ LARGE = {
     scheme: cumulus_case(scheme, "smagorinsky", (30, 22, 23))
     for scheme in ("spectral", "central2", "central6", "upwind5")
 }
-LARGE_LAYOUTS = [(1, 3), (3, 1), (2, 2)]
+
+
+def large_layouts(scheme):
+    in_x = [(3, 1, 1), (2, 2, 1), (2, 1, 2)] if scheme != "spectral" else []
+    return [(1, 3), (3, 1), (2, 2), *in_x]
+
 
 # The thinnest blocks that a layout may have, grids narrower than a halo, and planes so wide that
 # a sweep has several strips and the pressure solver's pipeline several chunks.
@@ -46,9 +53,17 @@ EXTREME_SIZES = [
     ("central4", "smagorinsky", (50, 46, 22), (1, 3)),
     ("central6", "deardorff", (50, 46, 21), (1, 2)),
     ("central6", "smagorinsky", (50, 46, 15), (1, 3)),
+    # With x split: ranks without a vertical mode, a row of the filters or a Fourier mode.
+    ("central2", "lagrangian", (4, 3, 2), (4, 1, 1)),
+    ("central2", "dynamic", (2, 1, 4), (2, 1, 2)),
+    ("central2", "heinz", (3, 2, 5), (2, 2, 1)),
+    ("central4", "deardorff", (7, 6, 3), (2, 2, 1)),
+    ("central6", "smagorinsky", (11, 1, 7), (2, 1, 1)),
+    ("central6", "dynamic", (10, 11, 2), (2, 2, 1)),
+    ("central2", "smagorinsky", (4, 4, 4), (1, 4, 1)),
 ]
 EXTREMES = {
-    f"{scheme}-{closure}-{shape}": Run(cumulus_case(scheme, closure, shape), 2, ranks)
+    f"{scheme}-{closure}-{shape}-{ranks}": Run(cumulus_case(scheme, closure, shape), 2, ranks)
     for scheme, closure, shape, ranks in EXTREME_SIZES
 }
 
@@ -91,6 +106,10 @@ VARIANTS = {
 }
 
 
+def four_ranks(case):
+    return (2, 2) if case.numerics.scheme == "spectral" else (2, 2, 1)
+
+
 def assert_same_outcome(actual, expected):
     """Equal to round-off, amplified by the few steps and by the small differences of thl."""
     assert actual.keys() == expected.keys()
@@ -103,15 +122,17 @@ def assert_same_outcome(actual, expected):
 
 @pytest.fixture(scope="module")
 def large(tmp_path_factory):
-    runs = {(key, ranks): Run(LARGE[key], STEPS, ranks) for key in LARGE for ranks in LARGE_LAYOUTS}
-    runs |= {(key, "single"): Run(case, STEPS, (2, 2)) for key, case in SINGLE.items()}
+    runs = {
+        (key, ranks): Run(LARGE[key], STEPS, ranks) for key in LARGE for ranks in large_layouts(key)
+    }
+    runs |= {(key, "single"): Run(case, STEPS, four_ranks(case)) for key, case in SINGLE.items()}
     return on_layouts(runs, tmp_path_factory.mktemp("large"))
 
 
 @pytest.mark.parametrize("scheme", LARGE)
 def test_uneven_moist_case_is_the_same_on_one_three_and_four_ranks(scheme, large):
     alone = outcome(LARGE[scheme], STEPS)
-    for ranks in LARGE_LAYOUTS:
+    for ranks in large_layouts(scheme):
         assert_same_outcome(large[scheme, ranks], alone)
 
 
@@ -157,6 +178,8 @@ def checked(checked_core, tmp_path_factory):
     runs = {}
     for key, case in (PAIRS | VARIANTS).items():
         runs[key, "cumulus"] = Run(case, 2, (2, 2))
+        if case.numerics.scheme == "central4":
+            runs[key, "columns"] = Run(case, 2, (2, 2, 1))
         runs[key, "calm"] = Run(case, 2, (1, 1), calm=True)
     env = {"GALILES_CORE": str(checked_core)}
     return on_layouts(runs | EXTREMES, tmp_path_factory.mktemp("checked"), env)
@@ -164,7 +187,10 @@ def checked(checked_core, tmp_path_factory):
 
 @pytest.mark.parametrize("key", PAIRS | VARIANTS)
 def test_checked_build_finds_no_fault_and_agrees_with_the_optimised_one(key, checked):
-    assert_same_outcome(checked[key, "cumulus"], outcome((PAIRS | VARIANTS)[key], 2))
+    alone = outcome((PAIRS | VARIANTS)[key], 2)
+    assert_same_outcome(checked[key, "cumulus"], alone)
+    if key.startswith("central4"):
+        assert_same_outcome(checked[key, "columns"], alone)
 
 
 @pytest.mark.parametrize("key", PAIRS | VARIANTS)
@@ -199,3 +225,17 @@ def test_repeated_pattern_evolves_as_one_of_its_tiles(scheme, closure):
     expected = repeated(evolved(tile, fields, 2.0))
     for name, field in evolved(whole, repeated(fields), 2.0).items():
         assert largest(field - expected[name]) < 1e-10 * np.ptp(field), name
+
+
+def test_a_plane_of_several_strips_takes_the_step_of_its_repeated_tile():
+    """Dry and warm, so that a cell between two strips would pass for a cold anomaly."""
+    steps = []
+    for copies in (1, 16):
+        shape = (8 * copies, 8 * copies, 4)
+        case = make_case(
+            "central6", shape, (400.0 * copies,) * 2 + (200.0,), physics=dict(thermo="dry")
+        )
+        with started(case, {"thl": case.physics.theta0 + 20.0, "u": 0.1}) as core:
+            core.advance(1e6, 1)
+            steps.append(core.time)
+    assert steps[1] == pytest.approx(steps[0], rel=1e-9)

@@ -15,6 +15,7 @@ from galiles._case import Case
 from galiles._case.geometry import Array, faces, field_names
 from galiles._case.problems import printable
 from galiles._case.shipped import BASE_CASES
+from galiles._case.sooner import advice
 from galiles._cli.status import complain
 from galiles._errors import CaseError
 from galiles._loop.frames import Frame, best_frame, crossing_rate, prescribed_frame
@@ -108,7 +109,7 @@ def check(args: Namespace) -> None:
     ]
     if case._source:
         print(f"{case._header}\n")
-    print(table(rows))
+    print(table([*rows, *(("hint", sentence) for sentence in advice(case))]))
     warn_of_unused_keys(case)
     _warn_of_the_disk(disk)
 

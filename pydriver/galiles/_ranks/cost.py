@@ -40,6 +40,11 @@ def row_length(points: int, halo: int) -> int:
     return 8 * math.ceil((points + 2 * halo) / 8)
 
 
+def stack_of(ranks: int) -> int:
+    """The most levels that share a transpose between so many ranks."""
+    return ranks * (3 if ranks > 4 else 1)
+
+
 class Step:
     """A case on a layout. Sizes are those of the fullest rank."""
 
@@ -59,6 +64,7 @@ class Step:
         self._size = 4 if case.numerics.precision == "single" else 8
         self._above = min(layout.z - 1, 2)  # neighbours in z
         self._strips = layout.x * layout.y
+        self._stack = stack_of(self._strips)
         self._modes = 2 * math.ceil((grid.nx // 2 + 1) / self._strips) * grid.ny  # reals of a level
 
     def work(self, kernels: Kernels) -> float:
@@ -129,26 +135,27 @@ class Step:
         if self._case.physics.thermo != "none":
             yield self._levels_beyond(self._spans * level)  # thv
         if not self._by_modes:
-            stack = min(self._strips, self._levels + 2 * self._spans)
             for levels in (self._levels, self._levels + self._band * self._above // 2):
-                yield from self._transforms(levels, math.ceil(levels / stack))
+                yield from self._transforms(levels, math.ceil(levels / self._stack))
 
     def _spectral_stage(self) -> Iterator[Traffic]:
         """Advection and mixing each take stacks of levels to the points and back."""
-        grid, scalars = self._case.grid, self._fields - 3 - self._apart
-        fine = 1.5 if self._case.numerics.dealias == "three_halves" else 1.0
-        message = max(5, 3 + 3 * scalars) * 1.5 * grid.nx * grid.ny * self._size / self._strips**2
-        stacks = math.ceil((self._levels + self._above) / max(_LONG_MESSAGE // message, 1))
-        own = fine * (8 + 4 * scalars) + 10 + 6 * scalars
-        beyond = self._above / 2 * (fine * (4 + scalars) + 14 + 2 * scalars)
-        kept = (grid.nx + 1) // 2 * 2 * grid.ny / self._strips / self._modes
-        planes = max(kept, 0.9) * (own * self._levels + beyond)
-        yield from self._transforms(planes, stacks * (4 + (scalars > 0)))
-        # The walls' fluxes and, in moist air, the buoyancy go a plane at a time.
-        moist = self._case.physics.thermo == "moist"
-        yield from self._transforms(0, self._fields - 1 + moist * self._levels)
+        case, levels, scalars = self._case, self._levels, self._fields - 3 - self._apart
+        fine = 1.5 if case.numerics.dealias == "three_halves" else 1.0
+        visits, mixing = levels + self._above, case.sgs.model != "none"
+        level = max(5, 3 + 3 * scalars) * 1.5 * case.grid.nx * case.grid.ny * self._size
+        stack = min(max(_LONG_MESSAGE * self._strips**2 // level, 1), visits)
+        stacks = (2 + 2 * mixing) * math.ceil(visits / stack)
+        stacks += scalars * math.ceil(levels / (5 + 3 * scalars) / (stack + (stack > 1)))
+        own = fine * (8 + 4 * scalars) + mixing * (10 + 5 * scalars) + scalars
+        beyond = fine * (4 + 2 * scalars) + mixing * (8 + scalars)  # for each neighbour in z
+        kept = (case.grid.nx + 1) // 2 * 2 * case.grid.ny / self._strips / self._modes
+        yield from self._transforms(kept * (own * levels + beyond * self._above), stacks)
+        yield from self._transforms(self._fields - 1, self._fields - 1)  # the walls' fluxes
+        if case.physics.thermo == "moist":  # the buoyancy
+            yield from self._transforms(levels, math.ceil(levels / self._stack))
         if self._apart:  # they are carried on points, by copies of the wind
-            yield from self._transforms(3 * self._levels, 3 * self._levels)
+            yield from self._transforms(3 * levels, 3 * levels)
             yield from self._halos(4 + 2 * self._apart, self._halo)
         yield self._levels_beyond(self._fields * self._modes)
         yield self._levels_beyond(self._modes)  # w
@@ -186,11 +193,11 @@ class Step:
         yield from self._transforms(ways * sampled, ways * sampled)
 
     def _closure(self) -> Iterator[Traffic]:
-        """The dynamic closures filter 20 planes of each level, at one or two scales."""
+        """The dynamic closures filter 20 planes of each level in 9 stacks, at one or two scales."""
         sgs = self._case.sgs
         if sgs.model == "heinz":
             for part in (*self._halos(10, 1), *self._halos(1, self._halo)):
                 yield part._replace(messages=part.messages * self._levels / 2)
         elif sgs.model in ("dynamic", "lagrangian"):
             planes = 20 * (2 + (sgs.model == "lagrangian")) * self._levels / sgs.update_every
-            yield from self._transforms(planes, planes)
+            yield from self._transforms(planes, planes * 9 / 20)

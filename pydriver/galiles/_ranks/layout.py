@@ -10,13 +10,14 @@ from galiles._case.variables import prognostic
 from galiles._errors import CaseError
 from galiles._library import needs
 from galiles._ranks.allowance import memory_per_rank
-from galiles._ranks.cluster import CORES_PER_NODE, Layout
-from galiles._ranks.cost import row_length, step_seconds
+from galiles._ranks.cluster import CORES_PER_NODE, Layout, totals
+from galiles._ranks.cost import Step, row_length, stack_of, step_seconds
 
 if TYPE_CHECKING:
     from galiles._case import Case
 
 _INTERPRETER_BYTES = 90e6
+_AS_FAST = 1.01  # the model cannot tell such layouts apart
 
 
 def share(count: int, ranks: int, rank: int) -> slice:
@@ -25,7 +26,10 @@ def share(count: int, ranks: int, rank: int) -> slice:
 
 
 def choose(case: Case, ranks: int, node: int = CORES_PER_NODE) -> Layout:
-    """The case's layout, or else the fastest that can run on nodes of `node` ranks."""
+    """The case's layout, or else the fastest that can run on nodes of `node` ranks.
+
+    Of equally fast ones, that with the fewest messages suffers least from a slower network.
+    """
     given = _given(case)
     if case.numerics.scheme == "spectral" and given.get("x", 1) > 1:
         raise CaseError(
@@ -44,7 +48,9 @@ def choose(case: Case, ranks: int, node: int = CORES_PER_NODE) -> Layout:
             "number of ranks: change them, or unset them."
         )
     possible = [layout for layout in layouts if _obstacle(case, layout) is None]
-    best = min(possible or layouts, key=lambda layout: step_seconds(case, layout, node=node))
+    times = {layout: step_seconds(case, layout, node=node) for layout in possible or layouts}
+    fastest = [layout for layout, time in times.items() if time <= _AS_FAST * min(times.values())]
+    best = min(fastest, key=lambda layout: totals(Step(case, layout).traffic())[1])
     if possible:
         return best
     if _block_is_too_large(case, best):
@@ -127,7 +133,16 @@ def memory_bytes(case: Case, ranks: int) -> int:
 def _bytes(case: Case, layout: Layout) -> int:
     levels, plane = _block(case, layout)
     variables, spectral = len(field_names(case)), case.numerics.scheme == "spectral"
-    planes = (5 * variables + 50) if spectral else 2 * (variables + 19 + min(layout.y, levels))
+    planes = (
+        (7 * variables + 1) * min(layout.y, 2) + 20
+        if spectral
+        else 2
+        * (
+            variables
+            + 19
+            + min(stack_of(layout.x * layout.y), levels) * (layout.x == 1 or layout.z > 1)
+        )
+    )
     size = 4 if case.numerics.precision == "single" else 8
     # Halos pass through four buffers, of all variables' edges on one side.
     sides = [layout[axis] > 1 and layout[axis] / n for axis, n in enumerate(_points(case))]
