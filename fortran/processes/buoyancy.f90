@@ -3,7 +3,7 @@
 module galiles_buoyancy
   use galiles_constants, only: dp, gravity, wp
   use galiles_domain, only: domain
-  use galiles_fields, only: tile
+  use galiles_fields, only: field, tile
   use galiles_flow, only: flow
   use galiles_grid, only: mirror_centre
   use galiles_modes, only: add_multiple, blend
@@ -38,7 +38,7 @@ contains
     integer :: m
 
     if (d%prognostic%in_modes) then
-      if (t%k > 1) call add_modes(d, f, t%k, rates%of(iw)%v(:, t%k))
+      call add_modes(d, f, t%k, rates%of(iw))
       return
     end if
     do m = 1, d%grid%spans
@@ -60,25 +60,41 @@ contains
     end associate
   end subroutine add_pair
 
-  !> In dry air thv is thl, whose modes are at hand. The mean is the first mode.
-  subroutine add_modes(d, f, k, rate)
+  !> In dry air thv is thl, whose modes are at hand. Otherwise a stack of levels shares a
+  !> transpose, and its last level does the work of all. The mean is the first mode.
+  subroutine add_modes(d, f, last, rate)
     type(domain), intent(in) :: d
     type(flow), intent(in) :: f
-    integer, intent(in) :: k
-    real(wp), intent(inout) :: rate(2*d%transform%modes)
+    integer, intent(in) :: last
+    type(field), intent(in) :: rate
     real(wp) :: half
+    logical :: on_grid
+    integer :: first, k
 
-    half = real(gravity/d%grid%thv_face(k)/2, wp)
-    associate (points => d%spare(:, 1), modes => d%spare(:, 2), thl => f%state(f%thl))
-      if (f%moist .or. .not. thl%shape%in_modes) then
-        call blend(d%transform%points, half, f%thv%v(:, k - 1), half, f%thv%v(:, k), points)
-        call d%transform%forward(points, modes)
-        call d%transform%drop_nyquist(modes)
-      else
-        call blend(size(rate), half, thl%v(:, k - 1), half, thl%v(:, k), modes)
+    associate (points => d%spare(:, 1), modes => d%spare(:, 2), thl => f%state(f%thl), &
+        planes => d%transform, place => modulo(last - d%ranks%k0, d%transform%stack))
+      on_grid = f%moist .or. .not. thl%shape%in_modes
+      first = max(last, 2)
+      if (on_grid) then
+        if (place < planes%stack - 1 .and. last < d%ranks%k1) return
+        first = max(last - place, 2)
+        do k = first, last
+          call blend(planes%points, 1.0_wp, f%thv%v(:, k - 1), 1.0_wp, f%thv%v(:, k), points)
+          call planes%forward_x(points, k - first + 1, last - first + 1)
+        end do
+        call planes%to_columns([(k - first + 1, k=first, last)])
       end if
-      if (d%ranks%iy == 0) modes(1) = 0
-      call add_multiple(size(rate), 1.0_wp, modes, rate)
+      do k = first, last
+        if (on_grid) then
+          call planes%to_modes(k - first + 1, modes)
+          call planes%drop_nyquist(modes)
+        else
+          call blend(2*planes%modes, 1.0_wp, thl%v(:, k - 1), 1.0_wp, thl%v(:, k), modes)
+        end if
+        if (d%ranks%iy == 0) modes(1) = 0
+        half = real(gravity/d%grid%thv_face(k)/2, wp)
+        call add_multiple(2*planes%modes, half, modes, rate%v(:, k))
+      end do
     end associate
   end subroutine add_modes
 

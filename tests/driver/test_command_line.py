@@ -166,7 +166,7 @@ def test_levels_share_their_transposes(tmp_path):
         assert result.returncode == 0, result.stderr
         return json.loads(result.stdout)["messages_per_step"]
 
-    stages, transposes, halos = 3, 2 * 3, 4 * 2  # there and back to three ranks; two for each level
+    stages, transposes, halos = 3, 2 * 3, 4 * 2  # there and back to three ranks; one for each level
     assert messages(12) - messages(8) == stages * (transposes + halos)
 
 
