@@ -274,9 +274,9 @@ def test_every_layout_gives_the_same_flow(tmp_path):
             ("spectral", "monotone", "heinz", (8, 7, 6)),
             ("spectral", "weno5", "none", (2, 6, 7)),
             ("central2", "monotone", "smagorinsky", (300, 26, 6)),
-            ("central6", "weno5", "smagorinsky", (5, 10, 10)),
+            ("central6", "weno5", "smagorinsky", (11, 10, 10)),
         ]
-        for layout in [(1, 2), (2, 1)]
+        for layout in [(1, 2), (2, 1), (2, 1, 1)][: 2 if scheme == "spectral" else 3]
     }
     for key, result in on_layouts(runs, tmp_path).items():
         expected = outcome(runs[key].case, 3)

@@ -1,5 +1,6 @@
 """Scalars with a scheme of their own, and the faster ways to step, restart bit for bit."""
 
+import numpy as np
 import pytest
 
 from driver_support import assert_same_bits, assert_same_run, fields_of, run_through, small_case
@@ -29,3 +30,17 @@ def test_a_split_run_is_the_unbroken_one(tmp_path, numerics):
         sim.run()
         assert_same_bits(fields_of(sim), unbroken)
     assert_same_run(tmp_path / "split", tmp_path / "unbroken")
+
+
+@pytest.mark.parametrize("schemes", [("same", "monotone"), ("weno5", "same")], ids="-".join)
+def test_spectral_scalars_move_between_modes_and_points_at_a_restart(tmp_path, schemes):
+    """Only the shortest wave, which the modes lack, may be lost."""
+    case = small_case(numerics=dict(scheme="spectral", scalar_scheme=schemes[0]))
+    with Simulation(case, tmp_path) as sim:
+        sim.advance(steps=2)
+        before = sim.field("qt")
+    with Simulation.restart(tmp_path, {"numerics.scalar_scheme": schemes[1]}) as sim:
+        lost = np.fft.fft2(sim.field("qt") - before) / before[0].size
+        sim.advance(steps=1)
+    lost[:, case.grid.ny // 2] = lost[:, :, case.grid.nx // 2] = 0
+    assert np.abs(lost).max() < 1e-12 * before.std()
