@@ -17,8 +17,8 @@ if problem := missing_library(cloudy_case()):
 TINY = {
     "clear_sky": "--data .",
     "fire": "case.nml --size 2 --width 200 --hours 0.02",
-    "night_radiation": "--size 4 --hours 0.02",
-    "shared_radiation": "--size 2 --small 2 --members 2 --flows dycoms_rf01 --length 0.004",
+    "night_radiation": "--size 2 --hours 0.01",
+    "shared_radiation": "--size 2 --small 2 --members 2 --flows dycoms_rf01 --length 0.002",
 }
 
 
@@ -49,7 +49,9 @@ def write_like_rfmip(folder):
 def test_study_writes_its_report_and_fails_if_a_result_is_outside(study, tmp_path, monkeypatch):
     """In this process, which has already spent the seconds that it takes to import climt."""
     write_like_rfmip(tmp_path)
-    cloudy_case({"initial.qt": [0.011, 0.008]}).write(tmp_path / "case.nml")
+    cloudy_case({"initial.qt": [0.011, 0.009], "initial.thl": [289.0, 291.0]}).write(
+        tmp_path / "case.nml"
+    )
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(TESTS / "validation")
     monkeypatch.setattr(sys, "argv", [study, *TINY[study].split(), "--out", "out"])

@@ -104,3 +104,12 @@ def test_without_climt_only_a_case_with_rrtmg_fails_and_it_names_the_command(mon
     )
     checked = run([sys.executable, "-c", script, "check", tmp_path / "case.nml"])
     assert checked.returncode == 2 and "pip install '.[radiation]'" in checked.stderr
+
+
+def test_climt_without_its_compiled_part_is_refused_with_the_reason(monkeypatch, tmp_path):
+    (tmp_path / "climt").mkdir()
+    (tmp_path / "climt" / "__init__.py").touch()
+    monkeypatch.delitem(sys.modules, "climt", raising=False)
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(CaseError, match=r"lacks RRTMG.*Python 3\.11 and 3\.12"):
+        Simulation(cloudy_case())

@@ -184,10 +184,8 @@ def missing_library(case: Any) -> Problem | None:
         remedy = "In the folder of galiles' source, run: pip install '.[radiation]'"
         return Problem(cause, f"{remedy} (the extra galiles[radiation])", "radiation.model")
     if not any(Path(spec.origin).parent.glob("_components/rrtmg/lw/_rrtmg_lw*.so")):
-        cause = (
-            "this copy of climt lacks RRTMG, which it ships compiled only for Python 3.11 and 3.12"
-        )
-        remedy = "Install galiles[radiation] with one of those: make install PYTHON=python3.12"
+        cause = "this copy of climt lacks RRTMG, which it ships for Python 3.11 and 3.12 on x86-64"
+        remedy = "Install galiles[radiation] there, or compile climt: see docs/radiation.md"
         return Problem(cause, remedy, "radiation.model")
     return None
 
