@@ -2,7 +2,8 @@
 
 Only the number of grid points is changed. A shipped case is shadowed by a coarse copy under its
 own name, and the sizes that a page spells out are replaced; every other word runs as printed.
-`plot` draws two of its figures here, and all of them in the tests of the analysis.
+`plot` draws two of its figures here, and all of them in the tests of the analysis. A file that
+a page downloads is written here.
 """
 
 import re
@@ -14,6 +15,7 @@ import support
 from galiles import Case
 from galiles._cli import main
 from galiles_post._figures import FIGURES
+from written_sources import write_dephy
 
 POINTS = {"x": 8, "y": 8, "z": 16}
 SIZE = re.compile(r"""\bn([xyz])(["']?\s*[=:]\s*)\d+""")
@@ -50,6 +52,12 @@ def recipe(target):
     return rule[1].replace("$(BIN)/", "").replace("$(RANKS)", "2").replace("\t@", "\t")
 
 
+def write_a_day(path):
+    """In place of a download: a short DEPHY case with a forcing that changes."""
+    heating = ([0, 7200], [0, 3000], [[0, 0], [-2e-5, 0]])
+    write_dephy(path, {"adv_theta": 1, "end_date": "2001-06-21 06:30:00"}, tntheta_adv=heating)
+
+
 def run_script(script, folder):
     shadow_shipped_cases(script, folder)
     for program, *args in commands(shrunk(script)):
@@ -63,6 +71,8 @@ def run_script(script, folder):
         elif program == "galiles":
             result = support.galiles_cli(*args, cwd=folder)
             assert result.returncode == 0, result.stderr
+        elif program == "curl":
+            write_a_day(folder / args[-1].rpartition("/")[2])
         elif program == "mpiexec":
             assert args[0] == "-n" and args[2] == "python", args
             result = support.mpi_python(args[1], *args[3:], cwd=folder)

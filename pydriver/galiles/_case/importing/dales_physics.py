@@ -124,6 +124,7 @@ def clouds_and_tracers(keys: Keys, folder: Folder, draft: Draft, z: Array) -> No
 def _microphysics(keys: Keys, draft: Draft, kind: int) -> None:
     why = f"for imicro = {kind}"
     settling = kind == 1 or (kind == 2 and keys.switch("nammicrophysics.l_sedc", True))
+    draft.set("microphysics", droplet_spread=keys.number("nammicrophysics.sig_g", 1.34))
     if kind == 10:
         draft.lacks("user", "the microphysics in moduser.f90 (imicro = 10)")
         return

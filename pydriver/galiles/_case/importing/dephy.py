@@ -208,6 +208,8 @@ def _clouds_and_grid(file: DephyFile, draft: Draft, column: air.Column) -> None:
     if family is None:
         regime, ice = regimes.judge(draft, column)
         family, why = Family(regime, True, ice), "should its clouds grow thick enough"
+        if not ice and draft.values["physics.thermo"] == "moist":
+            draft.chose("no ice: the start shows no cold or deep cloud, though one may form later")
     regimes.choose(draft, family.regime)
     if draft.values["physics.thermo"] == "moist":
         if family.ice:

@@ -16,6 +16,7 @@ class Family(NamedTuple):
 
 _DEEP = Family(DEEP, True, "its clouds are deep")
 _MIXED = "its clouds are of mixed phase"
+_RAINING = CUMULUS._replace(scheme="upwind5")
 _COLD = CLEAR._replace(dx=50.0, dz=20.0)
 _TRANSITION = Family(STRATOCUMULUS._replace(dx=70.0, lid=4000.0), True)
 _BOMEX = (
@@ -29,7 +30,7 @@ _FAMILIES = {
     "ARPEGE/*_NOFORC_NORAD": Family(_COLD, note="any cloud in this cold air stays liquid"),
     "ARPEGE/*": Family(_COLD, ice="any cloud in its cold air has ice"),
     "BOMEX/*": Family(CUMULUS._replace(lid=3000.0), note=_BOMEX),
-    "BOTANY/*": Family(CUMULUS._replace(lid=6800.0), True, droplets=7e7),
+    "BOTANY/*": Family(_RAINING._replace(lid=6800.0), True, droplets=7e7),
     "CASS/*": Family(CUMULUS._replace(lid=6000.0)),
     "CIRRUS/*": Family(DEEP._replace(dx=100.0, dz=50.0, lid=13e3), ice="its clouds are cirrus"),
     "FIRE/TEST*": Family(STRATOCUMULUS._replace(lid=2500.0), True),
@@ -38,7 +39,7 @@ _FAMILIES = {
     "GABLS4/*": Family(STABLE._replace(dx=10.0, dz=4.0, lid=800.0)),
     "ISDAC/*": Family(STRATOCUMULUS, ice=_MIXED),
     "MPACE/*": Family(STRATOCUMULUS._replace(lid=2500.0), ice=_MIXED),
-    "RICO/*": Family(CUMULUS, True, droplets=7e7),
+    "RICO/*": Family(_RAINING, True, droplets=7e7),
     "SCMS/*": Family(CUMULUS._replace(lid=4800.0)),
     **dict.fromkeys(("AYOTTE/*", "BLLAST/*", "DICE/*"), Family(CLEAR)),
     **dict.fromkeys(("IHOP/*", "MOSAI/*"), Family(CLEAR._replace(lid=4000.0))),

@@ -41,6 +41,9 @@ class DephyFile:
     def __init__(self, file: Dataset) -> None:
         self._file = file
         self.attributes = {name: file.getncattr(name) for name in file.ncattrs()}
+        if "time_sec" in self:
+            cause = "this is LS2D's own output, which has no grid and no switches"
+            raise Problem(cause, "Give the .ini that LS2D's example for MicroHH writes from it")
         if not {"start_date", "end_date"} <= self.attributes.keys():
             raise Problem(
                 "this netCDF file is neither a namelist nor a case in DEPHY's format, version 1, "

@@ -132,7 +132,7 @@ class Draft:
             self.set("microphysics", droplets=droplets)
         if not self.waived("rain", f"rain, {why}"):
             self.set("microphysics", model="seifert_beheng", settling=settling)
-            self.chose(f"the warm rain of Seifert and Beheng, {why}")
+            self.chose(f"the warm rain of Seifert and Beheng with galiles's constants, {why}")
 
     def full_radiation(self, why: str) -> bool:
         """Turn RRTMG on, unless it is waived."""
@@ -164,4 +164,4 @@ class Draft:
         if levels.size > 1:
             self.set("radiation", pressure=levels.tolist())
             self.set("radiation", **{n: rounded(v[kept], 5).tolist() for n, v in profiles.items()})
-            self.took(f"for radiation, {' and '.join(profiles)} up to {levels[-1] / 100:.4g} hPa")
+            self.took(f"for radiation, {', '.join(profiles)} up to {levels[-1] / 100:.4g} hPa")

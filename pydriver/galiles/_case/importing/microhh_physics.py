@@ -56,6 +56,9 @@ def surface(ini: Ini, data: Input, draft: Draft, scalars: Scalars) -> None:
         draft.lacks("surface", f"swboundary = {model[:20]}")
     _drag(ini, data, draft, model)
     changing = ini.words("boundary.timedeplist") if ini.switch("boundary.swtimedep") else []
+    known = {f"{name}_sbot" for name in (*scalars.ours, *scalars.tracers, "p", "couvreux")}
+    for name in (name for name in changing if name not in known):
+        draft.lacks("surface", f"a changing {name[:20]} (timedeplist)")
     fluxes: dict[str, Table] = {}
     fixed: dict[str, Table] = {}
     for name in (*scalars.ours, *scalars.tracers):

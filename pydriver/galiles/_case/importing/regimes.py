@@ -26,7 +26,7 @@ class Regime(NamedTuple):
 STABLE = Regime("a stable layer", 6.25, 6.25, 400.0, 50.0, "upwind5", "deardorff")
 CLEAR = Regime("a clear layer", 75.0, 25.0, 3000.0, 400.0)
 CUMULUS = Regime("shallow cumulus", 100.0, 40.0, 4000.0, 800.0)
-STRATOCUMULUS = Regime("stratocumulus", 50.0, 10.0, 1600.0, 500.0, "upwind5")
+STRATOCUMULUS = Regime("stratocumulus", 50.0, 10.0, 1600.0, 500.0, "weno5")
 DEEP = Regime("deep clouds", 250.0, 100.0, 20000.0, 1000.0, "upwind5", columns=128)
 
 _GLACIATED = air.FREEZING - 10  # K; warmer clouds seldom hold much ice
@@ -53,7 +53,7 @@ def judge(draft: Draft, column: air.Column) -> tuple[Regime, str | None]:
     ice = f"the sounding has a cloud at {column.temperature[cold][0]:.0f} K" if cold.any() else None
     if _rises_to_ice(column, depth, top):
         return DEEP, ice or "air from the ground can rise far above the freezing level"
-    if (low := cloudy & (z < 2500)).any():
+    if (low := cloudy & (z > 150) & (z < 2500)).any():  # not a morning's fog
         return STRATOCUMULUS._replace(lid=max(STRATOCUMULUS.lid, 2 * z[low].max())), ice
     return CUMULUS._replace(lid=max(CUMULUS.lid, 1.6 * depth)), ice
 
@@ -73,7 +73,7 @@ def _heating(draft: Draft, column: air.Column) -> float:
 
 
 def _rises_to_ice(column: air.Column, depth: float, top: float) -> bool:
-    """Whether an entraining plume from the mixed layer is still buoyant where clouds freeze."""
+    """Whether an entraining plume from the mixed layer is buoyant high up, where clouds freeze."""
     levels = np.searchsorted(column.z, np.arange(depth, min(top, 12e3), 100.0))
     if levels.size < 2:
         return False
@@ -85,7 +85,8 @@ def _rises_to_ice(column: air.Column, depth: float, top: float) -> bool:
     _, virtual = air.condensed(thl, qt, column.pressure(column.z[levels]))
     energy = np.cumsum(100 * air.GRAVITY * (virtual / column.virtual[levels] - 1))
     rising = np.minimum.accumulate(energy) > -50.0  # J/kg, what a day's convection overcomes
-    return bool((rising & (energy > 0) & (column.temperature[levels] < _GLACIATED)).any())
+    frozen = (column.temperature[levels] < _GLACIATED) & (column.z[levels] > 4e3)
+    return bool((rising & (energy > 0) & frozen).any())
 
 
 def choose(draft: Draft, regime: Regime) -> None:
@@ -106,10 +107,16 @@ def choose(draft: Draft, regime: Regime) -> None:
     )
     draft.set("numerics", scheme=regime.scheme)
     draft.set("sgs", model=regime.closure)
-    if regime.name in (STRATOCUMULUS.name, DEEP.name):
+    if regime.name == DEEP.name:
         draft.set("numerics", scalar_scheme="weno5")
+        draft.chose("weno5 for the scalars, which keeps the little water aloft positive")
     if regime.name == STRATOCUMULUS.name:
         draft.set("forcing", subside="local")
+        draft.set("sgs", mix_scalars=False)
+        draft.chose(
+            "subsidence in each column, and no mixing of scalars by the closure, both to keep "
+            "the inversion sharp"
+        )
     draft.set("physics", theta0=float(rounded(thl.start(0.0)[0], 5)))
     draft.set("physics", equations="anelastic", reference="sounding")
     draft.set("top", damping_above=0.8 * lid)
@@ -125,8 +132,9 @@ def choose(draft: Draft, regime: Regime) -> None:
     heated = "temperature" in draft.surface or any(t.values.max() > 0 for t in fluxes)
     if not heated and speed and regime.name != STABLE.name:
         draft.set("initial", noise_wind=float(rounded(0.1 * speed, 1)))
-    wind = " and {:g} m/s".format(*[values.get("initial.noise_wind", 0)])
-    draft.chose(f"noise of 0.1 K{wind * ('initial.noise_wind' in values)} near the ground")
+        draft.chose(f"noise of 0.1 K and {values['initial.noise_wind']:g} m/s near the ground")
+    else:
+        draft.chose("noise of 0.1 K near the ground")
     if heated and speed < _LIGHT_WIND and "ustar" not in draft.surface:
         draft.set("surface", gust=1.2)
         draft.chose("gusts of 1.2 w* in the wall law, since the wind is light")
