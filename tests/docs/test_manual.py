@@ -84,10 +84,11 @@ def run_script(script, folder):
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_the_page_runs_as_printed(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in FIGURES.keys() - {"clouds", "budget"}:
+    for name in FIGURES.keys() - {"clouds", "time_height"}:
         monkeypatch.setitem(FIGURES, name, lambda scene: None)
     namespace = {"__name__": "__main__"}
-    for language, block in FENCE.findall((support.ROOT / page).read_text(encoding="utf-8")):
+    text = (support.ROOT / page).read_text(encoding="utf-8")
+    for language, block in FENCE.findall(text):
         if language in ("sh", "bash"):
             run_script(block, tmp_path)
             continue
@@ -100,6 +101,8 @@ def test_the_page_runs_as_printed(page, tmp_path, monkeypatch):
             assert language == "text", f"this test does not know how to run a {language} block"
     assert list(tmp_path.glob("runs/*/series.nc"))
     assert list(tmp_path.glob("runs/*/figures/*.png"))
+    for figure in re.findall(r"runs/\w+/figures/\w+\.png", text):
+        assert (tmp_path / figure).exists()
 
 
 def test_links_between_the_pages_lead_somewhere():
