@@ -43,7 +43,8 @@ def needs_carrying(old: Case, new: Case) -> bool:
 
 
 def _converts(key: str) -> bool:
-    return key == "sgs.model" or (key.startswith(("grid.", "numerics.")) and key not in _DOMAIN)
+    of_grid = key.startswith(("grid.", "numerics.")) and key not in _DOMAIN
+    return of_grid or key in ("sgs.model", "radiation.model")
 
 
 def check_steering(old: Case, new: Case) -> None:
