@@ -55,7 +55,7 @@ def analyse(args, folder):
             ax.plot(dales.time_min / 60, dales[column], color="0.55", label="DALES, a variant")
         ax.plot(ours, color=study.COLOURS[0], label="galiles")
         ax.set(xlabel="hours from 11:30 UTC", ylabel=label)
-    axes[2].legend(fontsize=8, loc="lower right")
+    figure.legend(handles=axes[0].lines, loc="outside upper center", ncols=2, frameon=False)
     report.save(figure, "day")
     return report
 
