@@ -22,7 +22,7 @@ def laid_out(case, layout):
 
 
 def microhh_traffic(case, layout):
-    """One RK3 step of `rico` with `2i5`, on whole columns. `counts` checks it."""
+    """One RK3 step of `rico` with `2i5`, on whole columns. `counts` finds somewhat more."""
     x, y, levels = layout.x, layout.y, case.grid.nz
     i, j = case.grid.nx // x, case.grid.ny // y
     halo = 1152 * (levels + 2) + 1296
