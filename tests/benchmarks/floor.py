@@ -42,14 +42,14 @@ def _nanoseconds(function, count, calls):
     return 1e9 * min(seconds) / (calls * count)
 
 
-def _transform(side):
+def _transform(side, plain=SIDE):
     """Per point of the plain grid. The columns that are only padding are left out."""
     plane = pyfftw.zeros_aligned((side, side))
     rows = pyfftw.zeros_aligned((side, side // 2 + 1), complex)
-    kept = rows[:, : SIDE // 2]
+    kept = rows[:, : plain // 2]
     plans = pyfftw.FFTW(plane, rows, axes=(1,)), pyfftw.FFTW(kept, kept, axes=(0,))
     plane[:] = rows[:] = 0
-    return sum(_nanoseconds(plan.execute, SIDE**2, 200) for plan in plans)
+    return sum(_nanoseconds(plan.execute, plain**2, 200 * SIDE**2 // plain**2) for plan in plans)
 
 
 def _arithmetic(name):
@@ -89,3 +89,16 @@ def floor(bench):
         f"A plain transform takes {plain:.1f} ns per point and a padded one {padded:.1f}; "
         f"a core streams {16 / stream:.0f} GB/s."
     )
+
+
+def planes(bench):
+    """The time per point of `spectral` on wider planes, beside that of its transforms alone."""
+    cases = [neutral(side, side, 32) for side in (128, 256, 512)]
+    rows = []
+    for case, run in zip(cases, bench.time_steps(cases, rounds=5), strict=True):
+        side = case.grid.nx
+        alone = 9 * _transform(3 * side // 2, side) + 10 * _transform(side, side)
+        rows.append((grid(case), 2e9 * run["seconds"] / points(case), alone))
+    rises = [(*row, *(f"{row[i] / rows[0][i]:.2f}" for i in (1, 2))) for row in rows]
+    header = ("neutral", "step, ns per point", "FFTW", "step over the first", "FFTW over the first")
+    bench.table("Wider planes", header, rises)

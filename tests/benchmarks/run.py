@@ -21,6 +21,7 @@ PARTS = {
     "options": speed.options,
     "solution": speed.solution,
     "floor": floor.floor,
+    "planes": floor.planes,
     "size": resources.size,
     "ranks": resources.ranks,
     "start": resources.start,

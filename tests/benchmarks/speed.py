@@ -14,9 +14,10 @@ def peers(bench):
     """Alternate each peer with galiles, and take the ratio of the medians."""
     pairs = []  # label, our case, the peer's name, a function that times it
     if program := bench.args.lesgo:
-        timing = (program, bench.scratch / "lesgo", neutral())
-        label = f"neutral {grid(neutral())}, ab2, three_halves"
-        pairs.append((label, neutral(), "LESGO", lesgo.seconds_per_step, timing))
+        for case in (neutral(), neutral(256, 256)):
+            timing = (program, bench.scratch / "lesgo", case)
+            label = f"neutral {grid(case)}, ab2, three_halves"
+            pairs.append((label, case, "LESGO", lesgo.seconds_per_step, timing))
     if program := bench.args.microhh:
         microhh.prepare(program, bench.scratch / "microhh", rico(), bench.clouds)
         for ours, theirs in microhh.SCHEMES.items():
