@@ -23,4 +23,7 @@ def advice(case: Settings) -> Iterator[str]:
         )
     costly = spectral and case.sgs.model == "smagorinsky" and not case.sgs.once_per_step
     if costly and numerics.integrator != "ab2":
-        yield "with rk53, sgs.once_per_step = .true. saves a further quarter of the time or more"
+        yield (
+            "with rk53, sgs.once_per_step = .true. saves a further 15 to 35 %, but the mean wind "
+            "may change by up to 1 %"
+        )
