@@ -138,6 +138,7 @@ def analyse(args, runs):
             report.note(f"{label}, worst column", errors[abs(errors).argmax()], 0, "", within)
     for stream, (ax, name) in enumerate(zip(axes, STREAMS, strict=True)):
         errors = found["own layers"][:, stream] - reference[:, stream]
+        report.note(f"own layers: {name} at any level, worst", errors.flat[abs(errors).argmax()], 0)
         ax.plot(errors.T, inputs.pres_level.T / 100, color=study.COLOURS[0], lw=0.5, alpha=0.5)
         ax.axvspan(-MARGIN, MARGIN, color="0.9", zorder=0)
         ax.set(xlabel=f"{name} less RTE-RRTMGP (W/m²)", ylim=(1050, 0))
