@@ -1,5 +1,7 @@
 """DYCOMS-II RF01 under RRTMG at night, beside the formula that the intercomparison prescribes."""
 
+import pandas as pd
+
 import galiles
 import galiles_post as post
 import study
@@ -15,7 +17,9 @@ SERIES = {
     "vtke": ("integrated TKE (m³/s²)", 1),
     "inversion_height": ("inversion height (m)", 1),
 }
-JUMP = 20  # per cent; the formula is only a fit to another code's fluxes
+# RF01 says nothing of the air above its lid. These are kg/kg up to 500 hPa; None is the standard.
+HUMIDITIES = (None, 1.5e-3, 3e-3, 5e-3)
+RISE = "rise of the net flux through the cloud's top (W/m²)"
 
 
 def run(args):
@@ -28,6 +32,17 @@ def run(args):
     return {
         name: study.complete(case.updated(keys), folder / name) for name, keys in MODELS.items()
     }
+
+
+def rise(flux, inversion):
+    return flux.loc[: inversion + 25].iloc[-1] - flux.loc[:inversion].min()
+
+
+def first_rise(changes):
+    case = galiles.Case.load("dycoms_rf01")
+    case = case.updated(study.columns(case, 2) | {"initial.noise_thl": 0.0} | changes)
+    with galiles.Simulation(case, comm=study.MPI.COMM_SELF) as sim:
+        return rise(pd.Series(sim.profile("radiative_flux"), sim.coordinates("w")[0]), 840.0)
 
 
 def analyse(args, folders):
@@ -49,17 +64,24 @@ def analyse(args, folders):
             "largest ww (m²/s²)": faces.ww.max(),
             "strongest cooling (K/h)": -study.HOUR * mean.radiative_heating.min(),
             "net flux at the ground (W/m²)": flux.iloc[0],
-            "jump": flux.loc[: inversion + 25].iloc[-1] - flux.loc[:inversion].min(),
+            RISE: rise(flux, inversion),
         }
         shown = (flux, study.HOUR * mean.radiative_heating, faces.ww)
         for ax, profile in zip(axes, shown, strict=False):
             ax.plot(profile, profile.index, color=colour, label=name)
         series = result.series
         axes[3].plot(series.index / study.HOUR, 1e3 * series.lwp, color=colour)
-    jumps = (found[name].pop("jump") for name in ("rrtmg", "dycoms"))
-    report.near("rise of the net flux through the cloud's top (W/m²)", *jumps, JUMP)
     for label, value in found["rrtmg"].items():
-        report.note(label, value, found["dycoms"][label])
+        if label == "cloud cover":
+            report.check(label, value, 0.9, 1, found["dycoms"][label])
+        else:
+            report.note(label, value, found["dycoms"][label])
+    formula = first_rise({})
+    for humidity in HUMIDITIES:
+        aloft = {"radiation.pressure": [9e4, 5e4], "radiation.humidity": [humidity] * 2}
+        value = first_rise(MODELS["rrtmg"] | (aloft if humidity else {}))
+        air = f"{1e3 * humidity:g} g/kg up to 500 hPa" if humidity else "the standard atmosphere"
+        report.note(f"that rise at the start, under {air}", value, formula)
 
     labels = ("net upward flux (W/m²)", "heating (K/h)", "ww (m²/s²)")
     for ax, label in zip(axes, labels, strict=False):

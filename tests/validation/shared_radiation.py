@@ -144,6 +144,7 @@ def analyse(args, runs):
         ):
             row[0].plot(values.mean((1, 2)), z, color=colour, label=label)
         row[0].set(xlabel="mean heating (K/h)", ylabel="z (m)", title=flow)
+        row[0].locator_params(axis="x", nbins=4)
         row[0].legend(fontsize=8)
         row[1].plot(exact.ravel(), fitted.ravel(), ",", color=study.COLOURS[0])
         row[1].axline((0, 0), slope=1, color="0.5", linewidth=0.5)
