@@ -170,9 +170,7 @@ def test_mixing_once_needs_rk53():
         ("spectral", dict(numerics=RK53), ["once_per_step"]),
         ("spectral", dict(numerics=RK53, sgs=ONCE), []),
         ("spectral", dict(time=dict(dt=1.0)), []),
-        ("central4", {}, ["'rk53'"]),
-        ("central4", dict(numerics=dict(scalar_scheme="monotone")), []),
-        ("weno5", {}, []),
+        ("central4", {}, []),
     ],
 )
 def test_advice_names_only_what_would_pay(scheme, groups, advised):

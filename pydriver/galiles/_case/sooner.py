@@ -3,27 +3,22 @@
 from collections.abc import Iterator
 
 from galiles._case.settings import Settings
-from galiles._case.variables import prognostic
 
 
 def advice(case: Settings) -> Iterator[str]:
     """Hints for `check`. tests/validation/time_to_solution.py measures the gains."""
     numerics, time = case.numerics, case.time
-    if time.dt is not None or time.dt_max is not None:
-        return
-    # Upwind fluxes allow no longer a step per stage, but the step of spectral is short for them.
-    spectral = numerics.scheme == "spectral"
-    upwind = numerics.scheme == "upwind5" or any(v.carrier != "scheme" for v in prognostic(case))
-    if upwind and not spectral:
+    # The step of finite differences is long already, and other limits soon take over from the wind.
+    if numerics.scheme != "spectral" or time.dt is not None or time.dt_max is not None:
         return
     if numerics.integrator == "rk3":
         yield (
             "numerics.integrator = 'rk53', with its own default for time.cfl, takes about 30 % "
             "less time where the wind sets the step"
         )
-    costly = spectral and case.sgs.model == "smagorinsky" and not case.sgs.once_per_step
+    costly = case.sgs.model == "smagorinsky" and not case.sgs.once_per_step
     if costly and numerics.integrator != "ab2":
         yield (
-            "with rk53, sgs.once_per_step = .true. saves a further 15 to 35 %, but the mean wind "
+            "with rk53, sgs.once_per_step = .true. saves a further 15 to 25 %, but the mean wind "
             "may change by up to 1 %"
         )
