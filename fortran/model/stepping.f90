@@ -1,7 +1,8 @@
 !> The time step. Every stage ends with a projection.
 module galiles_stepping
   use, intrinsic :: ieee_arithmetic, only: ieee_set_underflow_mode, ieee_support_underflow_control
-  use, intrinsic :: ieee_exceptions, only: ieee_set_halting_mode, ieee_support_halting, ieee_usual
+  use, intrinsic :: ieee_exceptions, only: ieee_get_status, ieee_set_halting_mode, &
+    ieee_set_status, ieee_status_type, ieee_support_halting, ieee_usual
   use galiles_build, only: trap_exceptions
   use galiles_clock, only: clock
   use galiles_constants, only: dp, i8, wp
@@ -35,8 +36,10 @@ contains
     integer(i8), intent(in) :: most
     integer, intent(out) :: outcome
     integer(i8) :: taken
+    type(ieee_status_type) :: callers
 
-    ! Both modes end with this call. Denormal numbers, as in a decayed flow, are very slow.
+    call ieee_get_status(callers)
+    ! Denormal numbers, as in a decayed flow, are very slow.
     if (ieee_support_underflow_control(1.0_wp)) call ieee_set_underflow_mode(gradual=.false.)
     if (trap_exceptions .and. ieee_support_halting(ieee_usual(1))) then
       call ieee_set_halting_mode(ieee_usual, .true.)
@@ -47,6 +50,7 @@ contains
       if (m%now%time >= until .or. outcome /= all_well) exit
       call take_step(m, until, outcome)
     end do
+    call ieee_set_status(callers)   ! gfortran does not restore the modes by itself
   end subroutine advance
 
   subroutine take_step(m, until, outcome)

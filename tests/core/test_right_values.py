@@ -222,3 +222,9 @@ def test_a_gust_acts_as_the_wind_that_the_flux_itself_implies(law, wind):
     assert heat > fluxes(wind, 0.0)[0] and heat == pytest.approx(plain_heat, rel=1e-5)
     assert stress == pytest.approx(plain_stress * wind / felt, rel=1e-5)
     assert fluxes(wind, 1.2, 299.0) == pytest.approx(fluxes(wind, 0.0, 299.0))
+
+
+def test_a_step_leaves_the_arithmetic_of_python_as_it_was():
+    with Simulation(Case.load("bomex").updated({"grid.nx": 4, "grid.ny": 4})) as sim:
+        sim.advance(steps=1)
+    assert (np.full(1, 1e-300) * 1e-20).view(np.int64) > 0  # no longer flushed to zero

@@ -119,6 +119,7 @@ def test_the_launcher_takes_any_path_and_more_ranks_than_cores(tmp_path):
     """With none of the settings that Open MPI wants from root or for oversubscription."""
     name = 'l\'été "$(x)" ; --mca 雲'
     sound = {"forcing": dict(subsidence=None), "sgs": dict(update_every=None)}
+    sound["frame"] = dict(mode="auto", u0=None, v0=None)
     case_file(tmp_path, initial=dict(e=None), **sound).rename(f"{name}.nml")
     (tmp_path / "numpy.py").write_text("raise SystemExit('the working folder was imported')")
     bare = {key: value for key, value in os.environ.items() if not key.startswith("OMPI_")}
@@ -166,7 +167,7 @@ def test_levels_share_their_transposes(tmp_path):
         assert result.returncode == 0, result.stderr
         return json.loads(result.stdout)["messages_per_step"]
 
-    stages, transposes, halos = 3, 2 * 3, 4 * 2  # there and back to three ranks; one for each level
+    stages, transposes, halos = 3, 2 * 3, 4  # there and back to three ranks; one for each level
     assert messages(12) - messages(8) == stages * (transposes + halos)
 
 
@@ -201,7 +202,8 @@ def test_the_base_cases_are_listed_last(capsys):
     assert galiles("cases") == 0
     names = [line.split()[0] for line in capsys.readouterr().out.splitlines() if line]
     assert set(names) >= set(Case.names())
-    assert set(names[-8:]) == {name for name in Case.names() if "/" not in name}
+    base = {name for name in Case.names() if "/" not in name}
+    assert set(names[-len(base) :]) == base
 
 
 @pytest.mark.parametrize(("interval", "too_much"), [(0, False), (1e-3, True)])

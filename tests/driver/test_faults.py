@@ -187,4 +187,4 @@ def test_every_mpi_call_in_the_core_has_its_status_checked():
                 assert "status)" in rest, f"{path.name}: {routine}"
                 assert f'require_success(status, "{routine}")' in after, f"{path.name}: {routine}"
                 checked.append(routine)
-    assert "MPI_Allreduce" in checked
+    assert "MPI_Recv" in checked

@@ -5,6 +5,7 @@ import pytest
 
 from driver_support import assert_same_bits, fields_of, small_case
 from galiles import Simulation
+from galiles._case.processes.radiation import _OF_RRTMG
 from galiles._case.schema import STEERABLE
 
 # The settings under which keys have an effect, and a new value for each key.
@@ -50,6 +51,19 @@ STEERING = {
             "sgs": dict(mix_scalars=False),
         },
     ),
+    "overcast": (
+        {"initial.qt": 0.03, "radiation": dict(model="dycoms", inversion_qt=0.05)}
+        | {"microphysics": dict(model="seifert_beheng", settling=True)},
+        {
+            "radiation": dict(top_cooling=10.0, base_warming=90.0, absorption=5.0)
+            | dict(divergence=1e-4, inversion_density=2.0, inversion_qt=1e-3),
+            "microphysics": dict(droplets=1e7, droplet_spread=1.1),
+        },
+    ),
+    "ekman": (
+        {"surface.momentum": "universal", "numerics.integrator": "rk53"},
+        {"surface": dict(viscosity=1e-5), "sgs": dict(once_per_step=True)},
+    ),
     "dynamic": (
         {"surface.momentum": "log_law", "sgs.model": "lagrangian", "initial.noise_wind": 2.0},
         {"surface": dict(ustar=0.1), "sgs": dict(update_every=1, prandtl=1.0)},
@@ -65,6 +79,7 @@ def keys_of(name):
 def test_the_table_has_every_key_that_acts_on_the_flow():
     others = ("output.", "frame.", "time.end_time", "time.dt_min", "time.wall_limit")
     others += ("forcing.file",)  # it needs a file, and is steered in test_real_days.py
+    others += tuple(_OF_RRTMG.split())  # they need an extra, and are steered in test_rrtmg_runs.py
     acting = {key for key in STEERABLE if not key.startswith(others)}
     assert acting == {key for name in STEERING for key in keys_of(name)}
 

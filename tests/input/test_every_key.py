@@ -113,7 +113,7 @@ BASES = {
     | {"radiation.latitude": [40, 50], "radiation.pressure": [1e5, 1e4]}
     | {"radiation.temperature": [300, 200]},
     "ekman": {"surface": dict(momentum="universal", level=1), "sgs.model": "deardorff"}
-    | {"forcing": dict(coriolis=1e-4, ug=6.0), "initial.e": 0.1},
+    | {"forcing": dict(coriolis=1e-4, ug=6.0), "initial.e": 0.1, "numerics.integrator": "rk53"},
     "walls": {"physics": dict(viscosity=1.0, tracers=1), "surface.momentum": "no_slip"}
     | {"top.momentum": "no_slip", "time.cfl": 0.05, "initial.tracer": [0.0, 1.0]},
 }

@@ -132,7 +132,7 @@ REFUSED = {  # old text, new text, line, words of the message
     "misspelt key": ("end_time", "endtime", 6, "endtime mean end_time?"),
     "misspelt group": ("&physics", "&phisics", 12, "phisics mean physics?"),
     "key in the wrong group": ("'central4'", "'central4'\n dt = 1", 11, "dt belongs &time"),
-    "misspelt key in the wrong group": ("cfl", "latitud", 7, "forcing.latitude?"),
+    "misspelt key in the wrong group": ("cfl", "coriolos", 7, "forcing.coriolis?"),
     "repeated key": ("lz = 1000.0", "lz = 1000.0\n NZ = 20", 4, "grid.nz again 2"),
     "repeated group": ("&initial", "&time /\n&initial", 15, "&time again 5"),
     "unclosed group": ("'central4'\n/", "'central4'", 9, "&numerics closed"),

@@ -14,6 +14,8 @@ import support
 from galiles._output import Recorder, reference
 from output_support import RECORD_FILES, cloudy, field_files, read, run
 
+NEEDS_AN_INVERSION = "entrainment"  # these soundings have none
+
 
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
@@ -47,7 +49,8 @@ def test_files_open_in_xarray_and_describe_themselves(files):
             assert dataset.time[-1] == np.datetime64("2000-01-01T00:00:12")
             for name, values in dataset.drop_vars("time_bounds", errors="ignore").items():
                 assert values.attrs["units"] and values.attrs["long_name"]
-                assert np.isfinite(values[-1]).any(), f"{path.name}: {name} was not measured"
+                measured = np.isfinite(values[-1]).any() or name == NEEDS_AN_INVERSION
+                assert measured, f"{path.name}: {name} was not measured"
 
 
 @pytest.mark.skipif(not shutil.which("ncdump"), reason="ncdump is not installed")
@@ -72,7 +75,8 @@ def test_every_variable_that_applies_is_measured_at_the_default_positions(change
     folder = run(case, tmp_path / "run")
     for path in (*(folder / name for name in RECORD_FILES), field_files(folder)[-1]):
         variables = read(path)
-        assert [name for name, v in variables.items() if not np.isfinite(v[-1]).any()] == []
+        missing = {name for name, v in variables.items() if not np.isfinite(v[-1]).any()}
+        assert missing <= {NEEDS_AN_INVERSION}
         assert any("qt" in name for name in variables) == (case.physics.thermo == "moist")
     single = case.numerics.precision == "single"
     assert variables["u"].dtype == (np.float32 if single else np.float64)

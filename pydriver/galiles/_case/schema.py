@@ -179,7 +179,7 @@ class Sgs(Group):
     prandtl: float = key(1 / 3, "", "turbulent Prandtl number", above=0)
     mix_scalars: bool = key(True, "", "the closure mixes the scalars, and not only the wind")
     once_per_step: bool = key(
-        False, "", "the closure and the walls' fluxes act in the first stage for the whole step"
+        False, "", "with rk53: the closure and the walls act in one stage for the whole step"
     )
     wall_exponent: float = key(2.0, "", "exponent of the wall damping", above=0, most=20)
     update_every: int = key(

@@ -60,7 +60,6 @@ def _switches(case: Settings) -> Iterator[Rule]:
     yield not physics.tracers and thermo != "moist", "physics.tracers", "physics.schmidt"
     yield not physics.tracers and thermo == "none", "physics.thermo", _OF_SCALARS
     yield model == "none", "sgs.model", "sgs.mix_scalars"
-    yield case.numerics.integrator == "ab2", "numerics.integrator", "sgs.once_per_step"
     stratified = thermo != "none" and model == "smagorinsky"
     yield not (case.sgs.mix_scalars or stratified), "sgs.mix_scalars", "sgs.prandtl"
     yield not outline.viscous(case), "physics.viscosity", "physics.prandtl physics.schmidt"
