@@ -1,6 +1,6 @@
 """Raining cumulus beside the RICO ensemble (van Zanten et al. 2011), and against MicroHH.
 
-MicroHH takes over our state an hour before the means begin, and both run on to the end.
+MicroHH takes over our state half an hour before the means begin, and both run on to the end.
 """
 
 import shutil
@@ -16,6 +16,7 @@ import study
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "benchmarks"))
 
+LEAD = 0.5  # hours in which the two runs drift apart
 SERIES = {  # name: label, factor, MicroHH's name, and the ensemble's range in hours 20 to 24
     "lwp": ("liquid water path (g/m²)", 1e3, "ql_path", (4.8, 47.7)),
     "rwp": ("rain water path (g/m²)", 1e3, "qr_path", (0.1, 20.6)),
@@ -31,7 +32,7 @@ def run(args):
     changes = {"numerics.precision": args.precision, "time.end_time": args.end * study.HOUR}
     case = case.updated(study.columns(case, args.size) | changes)
     folder = args.out / f"rico_rain_{args.size}_{args.precision}"
-    handover, state = max(args.start - 1, 0) * study.HOUR, folder / f"hour_{args.start - 1:g}.npz"
+    handover, state = max(args.start - LEAD, 0) * study.HOUR, folder / f"before_{args.start:g}.npz"
     with study.simulation(case, folder) as sim:
         if sim.time <= handover:
             sim.advance(until=handover)
@@ -47,20 +48,20 @@ def peer_records(args, case, state):
     """MicroHH's records within the window, by its names. A finished run is used again."""
     import microhh
 
-    kept = state.with_suffix(".microhh.nc")
+    kept = state.with_name(f"microhh_{args.start:g}_{args.end:g}.nc")
     if not kept.exists():
         if not state.exists() or study.COMM.size > 1:
             raise galiles.CaseError(
                 "MicroHH needs the state that a run with this --start saves, and a study that is "
                 "not under mpiexec. Repeat the command on one rank, or with another --out."
             )
-        folder, span = state.with_suffix(""), (args.end - args.start + 1) * study.HOUR
+        folder, span = state.with_name("microhh"), (args.end - args.start + LEAD) * study.HOUR
         shutil.rmtree(folder, ignore_errors=True)
         microhh.prepare(args.microhh.resolve(), folder, case, state, ranks=1)
         microhh.statistics(args.microhh.resolve(), folder, case, span).rename(kept)
     with netCDF4.Dataset(kept) as file:
         file.set_auto_mask(False)
-        used = file["time"][:].round() > study.HOUR
+        used = file["time"][:].round() > LEAD * study.HOUR
         names = (*(peer for _, _, peer, _ in SERIES.values()), *PROFILES)
         return {name: file["thermo"][name][:][used] for name in names}
 
