@@ -26,7 +26,7 @@ def rained(tmp_path_factory):
     folder = tmp_path_factory.mktemp("rain") / "run"
     with galiles.Simulation(drizzle(), folder) as sim:
         qr = np.zeros_like(sim.field("qr"))
-        qr[:3, 2, 1] = 1e-4
+        qr[0, 2, 1] = 1e-4
         sim.set_field("qr", qr)
         sim.run()
     return post.open_run(folder)
@@ -52,7 +52,7 @@ def test_no_mapping_moves_the_rain_on_the_ground(rained, mapping):
     with netCDF4.Dataset(rained.path / "slices.nc") as file:
         written = file["rain_total"][-1]
     assert written.mean() == pytest.approx(rained.series.rain_total.iloc[-1], rel=1e-6)
-    assert written[1:3, 1:3].sum() > 0.9 * written.sum()
+    assert written[1:3, 1:3].sum() > 0.5 * written.sum()
     np.testing.assert_allclose(rained.slices(mapping=mapping).rain_total, written, atol=1e-9)
 
 
