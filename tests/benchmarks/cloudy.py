@@ -35,7 +35,7 @@ def grow(case, start, least_rain, path):
         rho = sim.profile("rho")
         while least_rain and rho * sim.profile("thickness") @ sim.profile("qr") < least_rain:
             if sim.time > case.time.end_time:
-                raise Failure("no rain has formed")
+                raise Failure("too little rain has formed")
             sim.advance(until=sim.time + 150.0)
         fields = {name: sim.field(name) for name in sim.field_names if name != "ql"}
     np.savez(path.with_suffix(".peer.npz"), rho=rho, **fields)
@@ -48,8 +48,8 @@ def compare(bench, name):
     case = with_columns(case, args.size or case.grid.nx)
     tile = int(np.gcd(TILE, case.grid.nx))
     state, folder = args.out / f"{name}_{tile}.npz", bench.scratch / name
-    if not state.exists():
-        grow(with_columns(case, tile), start, least_rain, state)
+    if not state.exists():  # a smaller tile may never rain, and serves only to try the script
+        grow(with_columns(case, tile), start, least_rain * (tile == TILE), state)
     cases = [case.updated({"numerics.scheme": scheme}) for scheme in schemes]
     peer = args.microhh, folder, cases[0]
     microhh.prepare(*peer, state.with_suffix(".peer.npz"))
