@@ -160,3 +160,9 @@ def test_a_file_hides_a_shipped_case_but_a_run_folder_does_not(tmp_path, monkeyp
 def test_cumulus_that_crosses_the_grid_draws_a_warning(changes, warned):
     lines = Case.load("rico").updated(changes).warnings()
     assert ["cross-grid" in line and "frame.mode" in line for line in lines] == [True] * warned
+
+
+@pytest.mark.parametrize("name", ["dycoms_rf01", "dycoms_rf02"])
+def test_a_stratocumulus_that_the_closure_mixes_draws_a_warning(name):
+    (line,) = Case.load(name).updated({"sgs.mix_scalars": True}).warnings()
+    assert line.startswith("sgs.mix_scalars") and "stratocumulus" in line

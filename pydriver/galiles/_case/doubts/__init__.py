@@ -16,6 +16,7 @@ from galiles._case.doubts import (
     lengths,
     magnitudes,
     onset,
+    stratocumulus,
     times,
     walls,
 )
@@ -47,6 +48,7 @@ DOUBTS: tuple[Callable[[Settings], Iterable[str]], ...] = (
     walls.surface_temperature,
     walls.neutral_law,
     cross_grid.bias,
+    stratocumulus.mixed_away,
     onset.no_noise,
     onset.noise_beyond_the_water,
     fixed_step.processes,

@@ -1,0 +1,26 @@
+"""A deck of cloud under a sharp inversion, which the closure's mixing would break up."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from galiles._case import geometry
+from galiles._case.doubts import outline
+from galiles._case.doubts.base_state import temperature_and_humidity
+from galiles._case.settings import Settings
+
+_JUMP, _WITHIN = 4.0, 100.0  # K and m
+
+
+def mixed_away(case: Settings) -> Iterator[str]:
+    sgs = case.sgs
+    if case.physics.thermo != "moist" or sgs.model != "smagorinsky" or not sgs.mix_scalars:
+        return
+    z, thl = geometry.centres(case), outline.on_levels(case, "initial.thl")
+    cloudy = temperature_and_humidity(case)[1] > 1
+    if (capped := cloudy & (np.interp(z + _WITHIN, z, thl) - thl > _JUMP)).any():
+        yield (
+            f"sgs.mix_scalars: the cloud at {z[capped][-1]:.0f} m lies under a sharp inversion, "
+            "where smagorinsky mixes in so much dry air that a stratocumulus can lose nine tenths "
+            "of its water. Set it to false, with numerics.scheme = 'weno5'"
+        )
