@@ -32,7 +32,8 @@ flags = ['-fopenmp-simd', '-fvisibility=hidden']
 if get_option('checks')
   flags += ['-O0', '-g', '-fcheck=bounds,do,mem,pointer', '-finit-real=snan']
 else
-  flags += ['-fno-math-errno', '-fno-trapping-math', '-fno-signed-zeros']
+  # Without the last, gfortran takes the two before it as leave to reorder sums.
+  flags += ['-fno-math-errno', '-fno-trapping-math', '-fno-signed-zeros', '-fno-associative-math']
   if not get_option('portable')
     native = host_machine.cpu_family() == 'x86_64' ? '-march=native' : '-mcpu=native'
     flags += [native, '-mprefer-vector-width=512']

@@ -11,6 +11,8 @@ module galiles_fields
   public :: new_layout, new_field, aligned, copy_in, copy_out, row_sum, row_max, plane_dot
   public :: largest_magnitude, multiply
 
+  integer, parameter, public :: least_stride = 16   !< with halos; no vector spans two such rows
+
   type, public :: layout
     integer :: nx = 0, rows = 0     !< own points in a row, own rows
     integer :: halo = 0             !< width in x and y
@@ -20,7 +22,7 @@ module galiles_fields
     integer :: k0 = 1, k1 = 1       !< own levels, by global index
     integer :: depth = 0            !< halo levels on each side
     integer :: corner = huge(1)     !< how far into the x halos the stencils read the y halos
-    logical :: in_modes = .false.   !< a row is Fourier modes in x, as pairs of reals
+    logical :: in_modes = .false.   !< it holds Fourier modes, as fourier/blocks.f90 lays them
   contains
     procedure :: strip, whole
   end type layout
@@ -50,7 +52,7 @@ contains
     integer, intent(in) :: nx, rows, halo, k0, k1, depth
 
     s = layout(nx=nx, rows=rows, halo=halo, stride=nx, k0=k0, k1=k1, depth=depth)
-    if (halo > 0) s%stride = 8*((nx + 2*halo + 7)/8)
+    if (halo > 0) s%stride = max(8*((nx + 2*halo + 7)/8), least_stride)
     s%origin = 1 + aligned(halo + halo*s%stride)
     s%plane = aligned(s%origin - 1 + (rows + halo)*s%stride)
   end function new_layout

@@ -139,10 +139,11 @@ contains
     type(wall), intent(inout) :: w
     type(rate_limits), intent(inout) :: fastest
     type(ground_state) :: earth
-    type(column_exchange) :: law
+    type(column_exchange) :: law, unit
     type(tile) :: t
-    real(dp) :: air(2), u, v, quickest
+    real(dp) :: air(2), u, v, speed, quickest
     logical :: uniform
+    logical :: proportional   ! the exchange is `unit` times the wind's speed
     integer :: row, p, i
 
     earth = self%at_time(d, f, time)
@@ -151,6 +152,9 @@ contains
     if (abs(self%turning) > 0) call turn_wind(d, self%turning, w)
     air = 0
     quickest = 0
+    proportional = .not. (self%feels_stability .or. self%by_similarity .or. self%gust > 0 &
+      .or. earth%ustar >= 0)
+    if (proportional) unit = self%in_wind(earth, air, 1.0_dp, 1.0_dp)
     do row = t%first, merge(t%last, 0, self%has_law .or. .not. self%prescribed), t%stride
       do p = row, row + t%nx - 1
         if (p == t%first .or. .not. uniform) then
@@ -158,7 +162,12 @@ contains
           v = (w%wind(2)%v(p, 1) + w%wind(2)%v(p + d%sy, 1))/2
           if (self%samples_air) air(1) = w%flux(f%thl)%v(p, 1)
           if (self%samples_air .and. f%moist) air(2) = w%flux(f%qt)%v(p, 1)
-          law = self%with_gust(earth, air, max(sqrt(u**2 + v**2), 1.0e-12_dp))
+          speed = max(sqrt(u**2 + v**2), 1.0e-12_dp)
+          if (proportional) then
+            law = column_exchange(speed*unit%drag, unit%shear, speed*unit%transfer)
+          else
+            law = self%with_gust(earth, air, speed)
+          end if
           quickest = max(quickest, real(real(law%drag, wp), dp))
         end if
         w%drag%v(p, 1) = real(law%drag, wp)

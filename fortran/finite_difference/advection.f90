@@ -9,8 +9,9 @@ module galiles_advection
   use galiles_fields, only: field, tile
   use galiles_flow, only: flow
   use galiles_fluxes, only: converge
+  use galiles_grid, only: grid
   use galiles_tendencies, only: tendencies
-  use galiles_upwind, only: advect_upwind, horizontal_flux, vertical_flux
+  use galiles_upwind, only: advect_upwind, carried_flux, horizontal_flux, vertical_flux
   use galiles_variables, only: iu, iv, iw
   implicit none
   private
@@ -21,7 +22,8 @@ module galiles_advection
     integer :: spans
     real(wp), pointer, contiguous :: across(:, :) => null()   !< carriers in x and y; their fluxes
     real(wp), pointer, contiguous :: rising(:, :) => null()   !< a ring of carriers for u, v and w
-    real(wp), pointer, contiguous :: fluxes(:, :) => null()   !< below and above, of each variable
+    !> upward, one or two for each variable
+    real(wp), pointer, contiguous :: fluxes(:, :) => null()
   contains
     procedure :: add
   end type advection
@@ -49,10 +51,60 @@ contains
     integer, intent(in) :: i
     type(tile), intent(in) :: t
     type(tendencies), intent(inout) :: rates
+
+    if (self%upwind .and. .not. self%weno) then
+      call add_upwind(self, d, f, i, t, rates%of(i))
+    else if (self%weno .or. self%spans > 1) then
+      call add_with_carriers(self, d, f, i, t, rates%of(i))
+    end if
+  end subroutine add
+
+  !> Its carriers are means of two points, which the kernel forms as it goes.
+  subroutine add_upwind(self, d, f, i, t, rate)
+    type(advection), intent(in) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    integer, intent(in) :: i
+    type(tile), intent(in) :: t
+    type(field), intent(in) :: rate
+    integer :: k, p, back, down
+
+    k = t%k
+    p = t%first
+    back = merge(1, 0, i == iu) + merge(t%stride, 0, i == iv)
+    down = merge(1, 0, i == iw)
+    associate (g => d%grid, q => f%state(i), u => f%state(iu), v => f%state(iv), w => f%state(iw))
+      if (k == d%ranks%k0) call carried_flux(p, t%last, pairs(g, i, k), &
+        halves(g%rho_face(k - 1:k)), w%v(p - back:, k - down), w%v(p:, k), q%v(p:, k - 3), &
+        q%v(p:, k - 2), q%v(p:, k - 1), q%v(p:, k), q%v(p:, k + 1), q%v(p:, k + 2), &
+        self%fluxes(p:, i))
+      call advect_upwind(t, pairs(g, i, k + 1), weights(g, i, k, 1, 1.0_dp), &
+        halves(g%mass(k - 1:k)), halves(g%rho_face(k:k + 1)), back, u%v(:, k - down), u%v(:, k), &
+        v%v(:, k - down), v%v(:, k), w%v(:, k + 1 - down), w%v(:, k + 1), q%v(:, k - 2:k + 3), &
+        self%across(:, 1), self%fluxes(:, i), rate%v(:, k))
+    end associate
+
+  contains
+
+    !> The carriers of w are weighted by mass.
+    function halves(masses)
+      real(dp), intent(in) :: masses(2)
+      real(wp) :: halves(2)
+
+      halves = real(merge(masses, 1.0_dp, i == iw)/2, wp)
+    end function halves
+  end subroutine add_upwind
+
+  subroutine add_with_carriers(self, d, f, i, t, rate)
+    type(advection), intent(in) :: self
+    type(domain), intent(in) :: d
+    type(flow), intent(in) :: f
+    integer, intent(in) :: i
+    type(tile), intent(in) :: t
+    type(field), intent(in) :: rate
     real(wp), pointer, contiguous :: cx(:), cy(:)
     integer :: k, face
 
-    if (self%spans == 1 .and. .not. self%upwind) return
     k = t%k
     if (i <= iw) then
       cx => self%across(:, 1)
@@ -67,8 +119,8 @@ contains
       cy => f%state(iv)%v(:, k)
     end if
 
-    if (self%upwind) then
-      call add_upwind(f%state(i), self%fluxes(:, 2*i - modulo(k, 2)), &
+    if (self%weno) then
+      call add_weno(f%state(i), self%fluxes(:, 2*i - modulo(k, 2)), &
         self%fluxes(:, 2*i - modulo(k + 1, 2)))
     else
       call add_central(f%state(i), self%spans)
@@ -76,31 +128,20 @@ contains
 
   contains
 
-    subroutine add_upwind(q, below, above)
+    subroutine add_weno(q, below, above)
       type(field), intent(in) :: q
       real(wp), intent(inout) :: below(t%plane), above(t%plane)
 
-      if (k == d%ranks%k0) call vertical_flux(t, self%weno, pairs(k), vertical_carrier(k), &
+      if (k == d%ranks%k0) call vertical_flux(t, self%weno, pairs(d%grid, i, k), &
+        vertical_carrier(k), &
         q%v(:, k - 3:k + 2), below)
-      if (.not. self%weno) then
-        call advect_upwind(t, pairs(k + 1), weights(1, 1.0_dp), cx, cy, vertical_carrier(k + 1), &
-          q%v(:, k - 2:k + 3), below, above, rates%of(i)%v(:, k))
-        return
-      end if
-      call vertical_flux(t, self%weno, pairs(k + 1), vertical_carrier(k + 1), &
+      call vertical_flux(t, self%weno, pairs(d%grid, i, k + 1), vertical_carrier(k + 1), &
         q%v(:, k - 2:k + 3), above)
       call horizontal_flux(t, self%weno, 1, cx, q%v(:, k), self%across(:, 3))
       call horizontal_flux(t, self%weno, t%stride, cy, q%v(:, k), self%across(:, 4))
-      call converge(t, 1.0_wp, 0.0_wp, weights(1, 1.0_dp), 0, 0, self%across(:, 3), &
-        self%across(:, 4), below, above, rates%of(i)%v(:, k))
-    end subroutine add_upwind
-
-    !> Of points around a face that lie between the walls.
-    integer function pairs(level)
-      integer, intent(in) :: level
-
-      pairs = min(level - 1, d%grid%nz + merge(2, 1, i == iw) - level)
-    end function pairs
+      call converge(t, 1.0_wp, weights(d%grid, i, k, 1, 1.0_dp), self%across(:, 3), &
+        self%across(:, 4), below, above, rate%v(:, k))
+    end subroutine add_weno
 
     subroutine add_central(q, spans)
       type(field), intent(in) :: q
@@ -111,14 +152,14 @@ contains
 
       weight = 0
       do m = 1, 3
-        if (m <= spans) weight(:, m) = weights(m, d%grid%d(m)/2)
+        if (m <= spans) weight(:, m) = weights(d%grid, i, k, m, d%grid%d(m)/2)
         below(m) = 1 + modulo(merge(k + 1 - m, spans - m, i <= iw), 2*spans)
         above(m) = 1 + modulo(merge(k + m, spans + m - 1, i <= iw), 2*spans)
       end do
       cz => f%state(iw)%v(:, k + 1 - spans:k + spans)
       if (i <= iw) cz => self%rising(:, ring(0):ring(-1))
       call advect_spans(t, merge(1, 2, i <= iw), spans, weight, cx, cy, cz, below, above, &
-        q%v(:, k + 1 - 2*spans:k - 1 + 2*spans), rates%of(i)%v(:, k))
+        q%v(:, k + 1 - 2*spans:k - 1 + 2*spans), rate%v(:, k))
     end subroutine add_central
 
     integer function ring(level)
@@ -147,6 +188,7 @@ contains
       integer :: first, last, low, n
 
       first = t%first - (self%spans - 1)*reach
+      if (reach == 1 .and. first < t%first) first = t%first - 8   ! so that the stores are aligned
       last = t%last + self%spans*reach
       if (i /= iw) then
         weight(:3) = real(d%grid%c/2, wp)
@@ -162,20 +204,28 @@ contains
       call interpolate_levels(first, last, t%plane, self%spans, weight, &
         f%state(j)%v(:, low:low + 2*self%spans - 1), carrier)
     end subroutine carry
+  end subroutine add_with_carriers
 
-    function weights(span, factor)
-      integer, intent(in) :: span
-      real(dp), intent(in) :: factor
-      real(wp) :: weights(4)
+  !> Of the points of variable i around a face, those that lie between the walls.
+  pure integer function pairs(g, i, level)
+    type(grid), intent(in) :: g
+    integer, intent(in) :: i, level
 
-      associate (g => d%grid)
-        if (i == iw) then
-          weights = real(factor/g%mass_face(k)*[g%rdx, g%rdy, 1.0_dp, 1.0_dp], wp)
-        else
-          weights = real(factor*[g%rdx, g%rdy, g%rho_face(k + 1 - span)/g%mass(k), &
-            g%rho_face(k + span)/g%mass(k)], wp)
-        end if
-      end associate
-    end function weights
-  end subroutine add
+    pairs = min(level - 1, g%nz + merge(2, 1, i == iw) - level)
+  end function pairs
+
+  !> For variable i on level k: of the differences in x and y, and of the fluxes below and above.
+  pure function weights(g, i, k, span, factor)
+    type(grid), intent(in) :: g
+    integer, intent(in) :: i, k, span
+    real(dp), intent(in) :: factor
+    real(wp) :: weights(4)
+
+    if (i == iw) then
+      weights = real(factor/g%mass_face(k)*[g%rdx, g%rdy, 1.0_dp, 1.0_dp], wp)
+    else
+      weights = real(factor*[g%rdx, g%rdy, g%rho_face(k + 1 - span)/g%mass(k), &
+        g%rho_face(k + span)/g%mass(k)], wp)
+    end if
+  end function weights
 end module galiles_advection

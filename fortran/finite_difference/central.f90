@@ -56,11 +56,12 @@ contains
     end do
   end subroutine advect_spans
 
-  !> Twice what comes from behind less what goes ahead.
+  !> Twice what comes from behind less what goes ahead. As a difference of two products, a fused
+  !> multiply-add would leave the rounding of one of them, and push a uniform flow.
   pure real(wp) function net(c_behind, c_ahead, behind, here, ahead)
     real(wp), value :: c_behind, c_ahead, behind, here, ahead
 
-    net = c_behind*(here + behind) - c_ahead*(here + ahead)
+    net = c_behind*(behind - ahead) + (c_behind - c_ahead)*(here + ahead)
   end function net
 
   !> I f between the points p - step and p, for p from `first` to `last`.

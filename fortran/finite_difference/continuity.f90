@@ -5,7 +5,7 @@ module galiles_continuity
   use galiles_grid, only: grid
   implicit none
   private
-  public :: divergence_of_level, subtract_gradient_span, modified_wavenumber
+  public :: divergence_of_level, subtract_gradient_of_level, modified_wavenumber
 
 contains
 
@@ -24,46 +24,82 @@ contains
     type(tile), intent(in) :: t
     real(wp), intent(in) :: u(t%plane), v(t%plane), w(t%plane, 1 - g%spans:g%spans)
     real(wp), intent(out) :: divergence(0:t%nx - 1, 0:(t%last - t%first)/t%stride)
-    real(wp) :: x(3), y(3), below(3), above(3), total
-    integer :: i, j, m, p, s
+    real(wp) :: x(3), y(3), below(3), above(3)
 
-    s = t%stride
     x = real(g%d/g%dx, wp)
     y = real(g%d/g%dy, wp)
     below = real(g%d*g%rho_face(t%k:t%k - 2:-1)/g%mass(t%k), wp)
     above = real(g%d*g%rho_face(t%k + 1:t%k + 3)/g%mass(t%k), wp)
-    do j = 0, ubound(divergence, 2)
-      do m = 1, g%spans
+    ! With a constant number of spans the compiler makes one vector loop of each.
+    if (g%spans == 1) call sweep(1, divergence)
+    if (g%spans == 2) call sweep(2, divergence)
+    if (g%spans == 3) call sweep(3, divergence)
+
+  contains
+
+    pure subroutine sweep(spans, rows)
+      integer, value :: spans
+      real(wp), intent(out) :: rows(0:t%nx - 1, 0:(t%last - t%first)/t%stride)
+      real(wp) :: total
+      integer :: i, j, m, p, s
+
+      s = t%stride
+      do j = 0, ubound(rows, 2)
         do concurrent(i=0:t%nx - 1)
           p = t%first + j*s + i
-          total = x(m)*(u(p + m) - u(p + 1 - m)) + y(m)*(v(p + m*s) - v(p + (1 - m)*s)) &
-            + (above(m)*w(p, m) - below(m)*w(p, 1 - m))
-          if (m > 1) total = total + divergence(i, j)
-          divergence(i, j) = total
+          total = 0
+          !GCC$ unroll 3
+          do m = 1, spans
+            total = total + (x(m)*(u(p + m) - u(p + 1 - m)) &
+              + y(m)*(v(p + m*s) - v(p + (1 - m)*s)) + (above(m)*w(p, m) - below(m)*w(p, 1 - m)))
+          end do
+          rows(i, j) = total
         end do
       end do
-    end do
+    end subroutine sweep
   end subroutine divergence_of_level
 
-  !> Span m of u = u - D_x p, v = v - D_y p and w = w - D_z p/J_f. `below` and `above` are the
-  !> levels that far from the face.
-  pure subroutine subtract_gradient_span(g, t, m, p, below, above, u, v, w)
+  !> u = u - D_x p, v = v - D_y p and w = w - D_z p/J_f. The levels of p around the face, from the
+  !> lowest up, are the planes `around` of `p`.
+  pure subroutine subtract_gradient_of_level(g, t, around, p, u, v, w)
     type(grid), intent(in) :: g
     type(tile), intent(in) :: t
-    integer, intent(in) :: m
-    real(wp), intent(in) :: p(t%plane), below(t%plane), above(t%plane)
+    integer, intent(in) :: around(-g%spans:g%spans - 1)
+    real(wp), intent(in) :: p(t%plane, maxval(around))
     real(wp), intent(inout) :: u(t%plane), v(t%plane), w(t%plane)
-    real(wp) :: x, y, z
-    integer :: i, s
+    real(wp) :: x(3), y(3), z(3)
 
-    s = t%stride
-    x = real(g%d(m)/g%dx, wp)
-    y = real(g%d(m)/g%dy, wp)
-    z = real(g%d(m)*g%rho_face(t%k)/g%mass_face(t%k), wp)
-    do concurrent(i=t%first:t%last)
-      u(i) = u(i) - x*(p(i + m - 1) - p(i - m))
-      v(i) = v(i) - y*(p(i + (m - 1)*s) - p(i - m*s))
-      w(i) = w(i) - z*(above(i) - below(i))
-    end do
-  end subroutine subtract_gradient_span
+    x = real(g%d/g%dx, wp)
+    y = real(g%d/g%dy, wp)
+    z = real(g%d*g%rho_face(t%k)/g%mass_face(t%k), wp)
+    if (g%spans == 1) call sweep(1, u, v, w)
+    if (g%spans == 2) call sweep(2, u, v, w)
+    if (g%spans == 3) call sweep(3, u, v, w)
+
+  contains
+
+    pure subroutine sweep(spans, along_x, along_y, upward)
+      integer, value :: spans
+      real(wp), intent(inout), dimension(t%plane) :: along_x, along_y, upward
+      real(wp) :: a, b, c
+      integer :: i, s, m, here
+
+      s = t%stride
+      here = around(0)
+      do concurrent(i=t%first:t%last)
+        a = along_x(i)
+        b = along_y(i)
+        c = upward(i)
+        !GCC$ unroll 3
+        do m = 1, spans
+          a = a - x(m)*(p(i + m - 1, here) - p(i - m, here))
+          b = b - y(m)*(p(i + (m - 1)*s, here) - p(i - m*s, here))
+          c = c - z(m)*(p(i, around(m - 1)) - p(i, around(-m)))
+        end do
+        along_x(i) = a
+        along_y(i) = b
+        upward(i) = c
+      end do
+    end subroutine sweep
+  end subroutine subtract_gradient_of_level
 end module galiles_continuity

@@ -9,20 +9,20 @@ module galiles_second_order
   use galiles_eddies, only: eddies
   use galiles_fields, only: field, tile
   use galiles_flow, only: flow
-  use galiles_fluxes, only: converge, flux_weights, normal_fluxes, scalar_fluxes, shear_fluxes, &
-    start_rate
+  use galiles_fluxes, only: flux_weights, scalar_rate, shear_fluxes, start_rate, &
+    upward_flux_of_scalar, upward_flux_of_w, wind_rates
+  use galiles_grid, only: grid
   use galiles_scheme, only: terms
   use galiles_tendencies, only: tendencies
-  use galiles_variables, only: first_scalar, iu, iv, iw
+  use galiles_variables, only: iu, iv, iw
   implicit none
   private
   public :: new_second_order
 
   type, public :: second_order
     real(wp) :: wind_share, scalar_share   !< of the advection
-    real(wp), pointer, contiguous :: sideways(:, :) => null()
-    !> For two levels: the vertical flux of each variable, then the fluxes of w in x and in y.
-    real(wp), pointer, contiguous :: kept(:, :) => null()
+    real(wp), pointer, contiguous :: shear(:, :) => null()    !< xy; xz, yz, zx, zy of two faces
+    real(wp), pointer, contiguous :: rising(:, :) => null()   !< of w and of each scalar
   contains
     procedure :: add
   end type second_order
@@ -36,8 +36,8 @@ contains
     self%wind_share = merge(1, 0, d%keys%numerics%scheme == "central2")
     self%scalar_share = merge(real(d%grid%d(1), wp), 0.0_wp, &
       d%keys%numerics%scheme(:7) == "central")
-    call d%memory%take(self%sideways, d%points%plane, 3)
-    call d%memory%take(self%kept, d%points%plane, 2*(f%n + 2))
+    call d%memory%take(self%shear, d%points%plane, 9)
+    call d%memory%take(self%rising, d%points%plane, f%n)
   end function new_second_order
 
   subroutine add(self, d, f, mixing, t, wanted, rates)
@@ -48,40 +48,37 @@ contains
     type(tile), intent(in) :: t
     type(terms), intent(in) :: wanted
     type(tendencies), intent(inout) :: rates
-    integer :: i, k, level, first
-    logical :: still, no_wind_flux, no_scalar_flux
+    integer :: i, k
+    logical :: still
 
     k = t%k
-    first = merge(k - 1, k, k == d%ranks%k0)
     ! A stage in which nothing mixes has zeros for the closure's own tendencies too.
     still = wanted%sources .and. .not. (rates%eddy_share > 0 .or. mixing%molecular(k) > 0)
-    no_wind_flux = still .and. .not. self%wind_share > 0
-    no_scalar_flux = still .and. .not. self%scalar_share > 0
-    do level = first, merge(first - 1, k, no_wind_flux)
-      call find_wind_fluxes(level)
+    do i = 1, f%n
+      if (f%variables(i)%carried_apart) cycle
+      if (still .and. .not. merge(self%wind_share, self%scalar_share, i <= iw) > 0) then
+        call start_rate(t, source(i), rates%of(i)%v(:, k))
+      else if (i == iw) then
+        call add_wind(d%grid, mixing%nu, f%state(iu), f%state(iv), f%state(iw))
+      else if (i > iw) then
+        call add_scalar(mixing%diffusivity(f%variables(i)), f%state(i))
+      end if
     end do
-    associate (m => d%grid%level(k), xx => self%sideways(:, 1), yy => self%sideways(:, 2), &
-        xy => self%sideways(:, 3))
-      call collect(iu, m%below, m%above, 1, 0, xx, xy)
-      call collect(iv, m%below, m%above, 0, t%stride, xy, yy)
-      call collect(iw, m%w_below, m%w_above, 0, 0, self%kept(:, at(f%n + 1, k - 1)), &
-        self%kept(:, at(f%n + 2, k - 1)))
-      do i = first_scalar, f%n
-        if (f%variables(i)%carried_apart) cycle
-        do level = first, merge(first - 1, k, no_scalar_flux)
-          call find_scalar_fluxes(i, level, mixing%diffusivity(f%variables(i)))
-        end do
-        call collect(i, m%below, m%above, 0, 0, xx, yy)
-      end do
-    end associate
 
   contains
 
-    integer function at(flux, level)
-      integer, value :: flux, level
+    !> A closure has already started the tendency of its own variable.
+    real(wp) function keep(variable)
+      integer, intent(in) :: variable
 
-      at = 2*flux - modulo(level, 2)
-    end function at
+      keep = merge(0, 1, wanted%sources .and. .not. f%variables(variable)%made_by_closure)
+    end function keep
+
+    real(wp) function source(variable)
+      integer, intent(in) :: variable
+
+      source = real(merge(rates%uniform(k, variable), 0.0_dp, wanted%sources), wp)
+    end function source
 
     type(flux_weights) function weights(variable, level, share)
       integer, intent(in) :: variable, level
@@ -96,46 +93,41 @@ contains
       end associate
     end function weights
 
-    subroutine find_wind_fluxes(l)
-      integer, intent(in) :: l
+    subroutine add_wind(g, nu, u, v, w)
+      type(grid), intent(in) :: g
+      type(field), intent(in) :: nu, u, v, w
+      integer :: l, low, top
 
-      associate (g => d%grid, u => f%state(iu), v => f%state(iv), w => f%state(iw), &
-          c => weights(iu, l, self%wind_share))
-        call normal_fluxes(t, g%level(l), c, real(g%rho_face(l:l + 1)/g%rho(l), wp), &
-          mixing%nu%v(:, l), u%v(:, l), v%v(:, l), w%v(:, l:l + 1), self%sideways(:, 1), &
-          self%sideways(:, 2), self%kept(:, at(iw, l)))
-        call shear_fluxes(t, g%level(l), c, real(g%mass(l:l + 1)/g%mass_face(l + 1), wp), &
-          mixing%nu%v(:, l:l + 1), u%v(:, l:l + 1), v%v(:, l:l + 1), w%v(:, l + 1), &
-          self%sideways(:, 3), self%kept(:, at(iu, l)), self%kept(:, at(iv, l)), &
-          self%kept(:, at(f%n + 1, l)), self%kept(:, at(f%n + 2, l)))
+      if (k == d%ranks%k0) call upward_flux_of_w(t, g%level(k - 1), &
+        weights(iu, k - 1, self%wind_share), real(g%rho_face(k - 1:k)/g%rho(k - 1), wp), &
+        nu%v(:, k - 1), w%v(:, k - 1:k), self%rising(:, iw))
+      associate (s => self%shear)
+        do l = merge(k - 1, k, k == d%ranks%k0), k
+          top = 2 + 4*modulo(l, 2)
+          call shear_fluxes(t, g%level(l), weights(iu, l, self%wind_share), &
+            real(g%mass(l:l + 1)/g%mass_face(l + 1), wp), nu%v(:, l:l + 1), u%v(:, l:l + 1), &
+            v%v(:, l:l + 1), w%v(:, l + 1), s(:, 1), s(:, top), s(:, top + 1), s(:, top + 2), &
+            s(:, top + 3))
+        end do
+        low = 8 - top
+        call wind_rates(t, g%level(k), weights(iu, k, self%wind_share), keep(iu), &
+          [source(iu), source(iv), source(iw)], real(g%rho_face(k:k + 1)/g%rho(k), wp), &
+          nu%v(:, k), u%v(:, k), v%v(:, k), w%v(:, k:k + 1), s(:, 1), s(:, low), s(:, top), &
+          s(:, low + 1), s(:, top + 1), s(:, low + 2), s(:, low + 3), self%rising(:, iw), &
+          rates%previous(iu)%v(:, k), rates%previous(iv)%v(:, k), rates%previous(iw)%v(:, k), &
+          rates%of(iu)%v(:, k), rates%of(iv)%v(:, k), rates%of(iw)%v(:, k))
       end associate
-    end subroutine find_wind_fluxes
+    end subroutine add_wind
 
-    subroutine find_scalar_fluxes(variable, l, kh)
-      integer, intent(in) :: variable, l
-      type(field), intent(in) :: kh
+    subroutine add_scalar(kh, q)
+      type(field), intent(in) :: kh, q
 
-      call scalar_fluxes(t, d%grid%level(l), weights(variable, l, self%scalar_share), &
-        kh%v(:, l:l + 1), f%state(iu)%v(:, l), f%state(iv)%v(:, l), f%state(iw)%v(:, l + 1), &
-        f%state(variable)%v(:, l:l + 1), self%sideways(:, 1), self%sideways(:, 2), &
-        self%kept(:, at(variable, l)))
-    end subroutine find_scalar_fluxes
-
-    !> A closure has already started the tendency of its own variable.
-    subroutine collect(variable, below, above, back_x, back_y, fx, fy)
-      integer, intent(in) :: variable, back_x, back_y
-      real(wp), intent(in) :: below, above, fx(t%plane), fy(t%plane)
-
-      if (merge(no_wind_flux, no_scalar_flux, variable <= iw)) then
-        call start_rate(t, real(rates%uniform(k, variable), wp), rates%of(variable)%v(:, k))
-        return
-      end if
-      call converge(t, &
-        merge(0.0_wp, 1.0_wp, wanted%sources .and. .not. f%variables(variable)%made_by_closure), &
-        real(merge(rates%uniform(k, variable), 0.0_dp, wanted%sources), wp), &
-        [d%grid%level(k)%rdx, d%grid%level(k)%rdy, below, above], back_x, back_y, fx, fy, &
-        self%kept(:, at(variable, k - 1)), self%kept(:, at(variable, k)), &
-        rates%of(variable)%v(:, k))
-    end subroutine collect
+      if (k == d%ranks%k0) call upward_flux_of_scalar(t, d%grid%level(k - 1), &
+        weights(i, k - 1, self%scalar_share), kh%v(:, k - 1:k), f%state(iw)%v(:, k), &
+        q%v(:, k - 1:k), self%rising(:, i))
+      call scalar_rate(t, d%grid%level(k), weights(i, k, self%scalar_share), keep(i), source(i), &
+        kh%v(:, k:k + 1), f%state(iu)%v(:, k), f%state(iv)%v(:, k), f%state(iw)%v(:, k + 1), &
+        q%v(:, k:k + 1), self%rising(:, i), rates%previous(i)%v(:, k), rates%of(i)%v(:, k))
+    end subroutine add_scalar
   end subroutine add
 end module galiles_second_order

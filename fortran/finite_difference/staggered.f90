@@ -6,7 +6,8 @@ module galiles_staggered
   use galiles_advection, only: advection, new_advection
   use galiles_closure, only: evaluate_closure
   use galiles_constants, only: wp
-  use galiles_continuity, only: divergence_of_level, modified_wavenumber, subtract_gradient_span
+  use galiles_continuity, only: divergence_of_level, modified_wavenumber, &
+    subtract_gradient_of_level
   use galiles_domain, only: domain
   use galiles_fields, only: copy_in, field, layout, new_field, new_layout, row_sum, tile
   use galiles_flow, only: flow
@@ -25,15 +26,14 @@ module galiles_staggered
   private
   public :: new_staggered
 
-  !> Bytes of one level of a strip, times the stencil's reach. All that a sweep needs then stays in
-  !> a second-level cache of 1 MB; a Xeon takes up to 40 % longer with strips four times as wide.
-  integer, parameter :: strip_bytes = 32000
+  !> Bytes of one level of a strip, times 3 more than the stencil's reach. All that a sweep needs
+  !> then stays in a second-level cache of 1 MB. A survey needs less, and takes wider strips.
+  integer, parameter :: strip_bytes = 70000
 
   type, extends(scheme), public :: staggered
     type(second_order) :: fluxes
     type(advection) :: higher_order
-    type(field), allocatable :: pressure(:)   !< a ring of single levels
-    integer :: strip_rows
+    type(field) :: pressure   !< a ring of levels
     !> The order of a survey. The first `inner` tiles need no halo from another rank in y.
     type(tile), allocatable :: surveyed(:)
     integer :: inner = 0
@@ -55,7 +55,7 @@ contains
     class(staggered), intent(inout) :: self
     type(domain), intent(inout) :: d
     type(flow), intent(in) :: f
-    integer :: halo, strips, k
+    integer :: halo, wide
 
     halo = self%halo
     d%points = new_layout(d%ranks%columns, d%ranks%rows, halo, d%ranks%k0, d%ranks%k1, halo)
@@ -66,36 +66,34 @@ contains
     d%sx = 1
     d%sy = d%points%stride
     associate (rows => d%points%rows, g => d%grid)
-      self%strip_rows = max(4*halo, strip_bytes/(halo*d%sy*storage_size(1.0_wp)/8))
-      strips = (rows + self%strip_rows - 1)/self%strip_rows
-      self%strip_rows = (rows + strips - 1)/strips
-      self%tiles = tiles_of(1, rows)
-      self%surveyed = self%tiles
+      wide = strip_bytes/(d%sy*storage_size(1.0_wp)/8)
+      self%tiles = tiles_of(1, rows, max(wide/(halo + 3), 6))
+      wide = max(wide/2, 12)
+      self%surveyed = tiles_of(1, rows, wide)
       if (d%ranks%ranks_y > 1 .and. d%ranks%ranks_x*d%ranks%ranks_y > 2 .and. rows > 2) then
-        self%inner = size(tiles_of(2, rows - 1))
-        self%surveyed = [tiles_of(2, rows - 1), tiles_of(1, 1), tiles_of(rows, rows)]
+        self%inner = size(tiles_of(2, rows - 1, wide))
+        self%surveyed = [tiles_of(2, rows - 1, wide), tiles_of(1, 1, 1), tiles_of(rows, rows, 1)]
       end if
       self%k2 = modified_wavenumber(g, d%transform%ix, g%nx, g%dx)**2 &
         + modified_wavenumber(g, d%transform%iy, g%ny, g%dy)**2
     end associate
     self%fluxes = new_second_order(d, f)
     if (halo > 1) self%higher_order = new_advection(d, f)
-    allocate (self%pressure(0:2*d%grid%spans - 1))
-    do k = 0, ubound(self%pressure, 1)
-      self%pressure(k) = new_field(d%memory, new_layout(d%ranks%columns, d%ranks%rows, halo, 1, &
-        1, 0))
-    end do
+    self%pressure = new_field(d%memory, new_layout(d%ranks%columns, d%ranks%rows, halo, 1, &
+      2*d%grid%spans, 0))
     call d%memory%take(self%work, d%points%plane, 3)
 
   contains
 
-    function tiles_of(first, last) result(tiles)
-      integer, intent(in) :: first, last
+    !> Strips of nearly equal width, and at most `most` rows.
+    function tiles_of(first, last, most) result(tiles)
+      integer, intent(in) :: first, last, most
       type(tile), allocatable :: tiles(:)
-      integer :: j, level
+      integer :: j, level, width
 
-      tiles = [((d%points%strip(j, min(j + self%strip_rows - 1, last), level), &
-        level=d%ranks%k0, d%ranks%k1), j=first, last, self%strip_rows)]
+      width = (last - first)/((last - first)/most + 1) + 1
+      tiles = [((d%points%strip(j, min(j + width - 1, last), level), &
+        level=d%ranks%k0, d%ranks%k1), j=first, last, width)]
     end function tiles_of
   end subroutine create
 
@@ -217,9 +215,11 @@ contains
     class(staggered), intent(inout) :: self
     type(domain), intent(in) :: d
     type(field), intent(in) :: pressure, vector(3)
+    type(field) :: p
     integer :: newest, k
 
     if (.not. pressure%shape%in_modes) then
+      p = pressure
       do k = d%ranks%k0, d%ranks%k1
         call correct(k)
       end do
@@ -229,13 +229,14 @@ contains
       call d%transform%inverse_y(pressure%v(:, low:high))
       do newest = high, low, -1
         call d%transform%inverse_x(newest - low + 1, high - low + 1, self%work(:, 1))
-        associate (p => self%pressure(modulo(newest, 2*spans)))
-          call copy_in(d%points, self%work(:, 1), p%v)
-          call wrap_level(d%ranks, d%points, p%v)
-          if (newest >= d%ranks%k0 .and. newest <= d%ranks%k1) then
-            call exchange_sides(d%ranks, p, p, spans, spans - 1)
-          end if
-        end associate
+        p = self%pressure
+        p%shape%k0 = 1 + modulo(newest, 2*spans)
+        p%shape%k1 = p%shape%k0
+        call copy_in(d%points, self%work(:, 1), p%v(:, p%shape%k0))
+        call wrap_level(d%ranks, d%points, p%v(:, p%shape%k0))
+        if (newest >= d%ranks%k0 .and. newest <= d%ranks%k1) then
+          call exchange_sides(d%ranks, p, p, spans, spans - 1)
+        end if
         ! The lowest level completes all that reach below the ground.
         do k = newest + spans, merge(1, newest + spans, newest == 1), -1
           if (k >= d%ranks%k0 .and. k <= d%ranks%k1) call correct(k)
@@ -245,34 +246,14 @@ contains
 
   contains
 
-    function on_grid(level) result(p)
-      integer, intent(in) :: level
-      real(wp), pointer, contiguous :: p(:)
-
-      associate (inside => mirror_centre(level, d%grid%nz))
-        if (pressure%shape%in_modes) then
-          p => self%pressure(modulo(inside, 2*d%grid%spans))%v(:, 1)
-        else
-          p => pressure%v(:, inside)
-        end if
-      end associate
-    end function on_grid
-
     subroutine correct(level)
       integer, intent(in) :: level
-      real(wp), pointer, contiguous :: p(:), below(:), above(:)
-      integer :: j, m
+      integer :: around(2*d%grid%spans), m
 
-      p => on_grid(level)
-      do j = 1, d%points%rows, self%strip_rows
-        do m = 1, d%grid%spans
-          below => on_grid(level - m)
-          above => on_grid(level + m - 1)
-          call subtract_gradient_span(d%grid, &
-            d%points%strip(j, min(j + self%strip_rows - 1, d%points%rows), level), m, p, below, &
-            above, vector(iu)%v(:, level), vector(iv)%v(:, level), vector(iw)%v(:, level))
-        end do
-      end do
+      around = mirror_centre([(level + m, m=-d%grid%spans, d%grid%spans - 1)], d%grid%nz)
+      if (pressure%shape%in_modes) around = 1 + modulo(around, size(around))
+      call subtract_gradient_of_level(d%grid, d%points%whole(level), around, p%v, &
+        vector(iu)%v(:, level), vector(iv)%v(:, level), vector(iw)%v(:, level))
       do m = iu, iw
         call wrap_level(d%ranks, d%points, vector(m)%v(:, level))
       end do

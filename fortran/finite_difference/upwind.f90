@@ -1,11 +1,11 @@
 !> The fifth-order upwind fluxes of Wicker and Skamarock (2002), or their `weno` form.
 module galiles_upwind
   use galiles_constants, only: wp
-  use galiles_fields, only: tile
+  use galiles_fields, only: least_stride, tile
   use galiles_weno, only: weno_flux
   implicit none
   private
-  public :: horizontal_flux, vertical_flux, advect_upwind
+  public :: horizontal_flux, vertical_flux, carried_flux, advect_upwind
 
   !> Weights of the sums and of the differences of the three pairs of neighbours, by how many
   !> pairs lie between the walls: no flux, then orders 1, 3 and 5.
@@ -68,34 +68,64 @@ contains
     end do
   end subroutine vertical_flux
 
-  !> Adds -div F to `rate` and finds the flux `above`, from the six levels around that face.
-  !> `weight` is as in `converge`. One pass over memory that finds each horizontal flux twice
-  !> measures faster than the four passes that find it once.
-  pure subroutine advect_upwind(t, pairs, weight, cx, cy, cz, f, below, above, rate)
+  !> The flux between the third and the fourth of six points, at the points `first` to `last`.
+  !> It is carried by mix(1) c1 + mix(2) c2.
+  pure subroutine carried_flux(first, last, pairs, mix, c1, c2, f1, f2, f3, f4, f5, f6, flux)
+    integer, intent(in) :: first, last, pairs
+    real(wp), intent(in) :: mix(2)
+    real(wp), intent(in), dimension(first:last) :: c1, c2, f1, f2, f3, f4, f5, f6
+    real(wp), intent(inout) :: flux(first:last)
+    real(wp) :: a(3), b(3)
+    integer :: p
+
+    a = sums(:, min(pairs, 3))
+    b = differences(:, min(pairs, 3))
+    do concurrent(p=first:last)
+      flux(p) = face_flux(a, b, mix(1)*c1(p) + mix(2)*c2(p), f1(p), f2(p), f3(p), f4(p), f5(p), &
+        f6(p))
+    end do
+  end subroutine carried_flux
+
+  !> Adds -div F to `rate`; `weight` is as in `converge`. A carrier is the sum of a first velocity,
+  !> `back` points earlier, and a second. Their weights are `mix` in x and y, and `lift` in z.
+  !> w is of the upper face, and f holds the six levels around it. fz comes as the flux through the
+  !> lower face, and leaves as that through the upper. fy is scratch.
+  !>
+  !> To find the flux in x twice measures faster than a pass of its own.
+  pure subroutine advect_upwind(t, pairs, weight, mix, lift, back, u1, u2, v1, v2, w1, w2, f, &
+    fy, &
+      fz, rate)
     type(tile), intent(in) :: t
-    integer, intent(in) :: pairs
-    real(wp), intent(in) :: weight(4), cx(t%plane), cy(t%plane), cz(t%plane), f(t%plane, -2:3)
-    real(wp), intent(in) :: below(t%plane)
-    real(wp), intent(inout) :: above(t%plane), rate(t%plane)
-    real(wp), parameter :: a5(3) = sums(:, 3), b5(3) = differences(:, 3)
-    real(wp) :: a(3), b(3), west, east, south, north
+    integer, intent(in) :: pairs, back
+    real(wp), intent(in) :: weight(4), mix(2), lift(2), f(t%plane, -2:3)
+    real(wp), intent(in), dimension(t%plane) :: u1, u2, v1, v2, w1, w2
+    real(wp), intent(inout), dimension(t%plane) :: fy, fz, rate
+    real(wp) :: a(3), b(3), west, east, north, top
     integer :: p, s
 
     s = t%stride
+    p = t%first
+    call carried_flux(p, min(p + s - 1, t%last), 3, mix, v1(p - back), v2(p), f(p - 3*s, 0), &
+      f(p - 2*s, 0), &
+      f(p - s, 0), f(p, 0), f(p + s, 0), f(p + 2*s, 0), fy(p))
     a = sums(:, min(pairs, 3))
     b = differences(:, min(pairs, 3))
-    do concurrent(p=t%first:t%last)
-      west = face_flux(a5, b5, cx(p), f(p - 3, 0), f(p - 2, 0), f(p - 1, 0), f(p, 0), &
-        f(p + 1, 0), f(p + 2, 0))
-      east = face_flux(a5, b5, cx(p + 1), f(p - 2, 0), f(p - 1, 0), f(p, 0), f(p + 1, 0), &
-        f(p + 2, 0), f(p + 3, 0))
-      south = face_flux(a5, b5, cy(p), f(p - 3*s, 0), f(p - 2*s, 0), f(p - s, 0), f(p, 0), &
-        f(p + s, 0), f(p + 2*s, 0))
-      north = face_flux(a5, b5, cy(p + s), f(p - 2*s, 0), f(p - s, 0), f(p, 0), f(p + s, 0), &
-        f(p + 2*s, 0), f(p + 3*s, 0))
-      above(p) = face_flux(a, b, cz(p), f(p, -2), f(p, -1), f(p, 0), f(p, 1), f(p, 2), f(p, 3))
-      rate(p) = rate(p) + (weight(1)*(west - east) + weight(2)*(south - north) &
-        + (weight(3)*below(p) - weight(4)*above(p)))
+    ! Each row leaves the flux through its far side for the next.
+    !$omp simd safelen(least_stride) private(west, east, north, top)
+    do p = t%first, t%last
+      west = face_flux(sums(:, 3), differences(:, 3), mix(1)*u1(p - back) + mix(2)*u2(p), &
+        f(p - 3, 0), f(p - 2, 0), f(p - 1, 0), f(p, 0), f(p + 1, 0), f(p + 2, 0))
+      east = face_flux(sums(:, 3), differences(:, 3), mix(1)*u1(p + 1 - back) + mix(2)*u2(p + 1), &
+        f(p - 2, 0), f(p - 1, 0), f(p, 0), f(p + 1, 0), f(p + 2, 0), f(p + 3, 0))
+      north = face_flux(sums(:, 3), differences(:, 3), mix(1)*v1(p + s - back) + mix(2)*v2(p + s), &
+        f(p - 2*s, 0), f(p - s, 0), f(p, 0), f(p + s, 0), f(p + 2*s, 0), f(p + 3*s, 0))
+      top = face_flux(a, b, lift(1)*w1(p - back) + lift(2)*w2(p), f(p, -2), f(p, -1), f(p, 0), &
+        f(p, 1), &
+        f(p, 2), f(p, 3))
+      rate(p) = rate(p) + (weight(1)*(west - east) + weight(2)*(fy(p) - north) &
+        + (weight(3)*fz(p) - weight(4)*top))
+      fy(p + s) = north
+      fz(p) = top
     end do
   end subroutine advect_upwind
 end module galiles_upwind

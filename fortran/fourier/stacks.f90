@@ -11,7 +11,7 @@
 !> along x then vectorise across the rows of a batch.
 module galiles_stacks
   use galiles_arena, only: arena
-  use galiles_blocks, only: column_block, put_block, take_block
+  use galiles_blocks, only: blocks_of, column_block, put_block, take_block
   use galiles_constants, only: i8, wp
   use galiles_fields, only: aligned
   use galiles_modes, only: clear
@@ -113,7 +113,7 @@ contains
     type(pencils), intent(in), target :: ranks
     type(arena), intent(inout) :: memory
     integer, intent(in) :: nx, ny, kept, rows, stack
-    integer :: length, o
+    integer :: length
 
     t%nx = nx
     t%ny = ny
@@ -124,8 +124,7 @@ contains
     t%all_kept = kept
     t%kept = max(min(t%columns, kept - t%first_column), 0)
     t%read_columns = kept
-    t%blocks = [(column_block(o, min(block_columns, t%kept - o), t%columns, ny), &
-      o=0, t%kept - 1, block_columns)]
+    t%blocks = blocks_of(t%columns, ny, t%kept, block_columns)
     call memory%take(t%one_block, 2*block_columns*ny, 1)
     t%all_rows = rows
     t%rows = share_size(rows, ranks%ranks_y, ranks%iy)
@@ -170,7 +169,7 @@ contains
     integer :: n
 
     do n = 1, size(t%blocks)
-      call take_block(t%blocks(n), modes, t%one_block)
+      call take_block(t%blocks(n), modes(t%blocks(n)%first:), t%one_block)
       call t%from_block(slot, t%blocks(n), t%one_block)
     end do
   end subroutine from_modes
@@ -183,8 +182,14 @@ contains
     integer :: n
 
     do n = 1, size(t%blocks)
-      call t%to_block(slot, t%blocks(n), t%one_block)
-      call put_block(t%blocks(n), t%one_block, modes)
+      associate (b => t%blocks(n))
+        if (t%whole) then
+          call t%to_block(slot, b, modes(b%first:))
+        else
+          call t%to_block(slot, b, t%one_block)
+          call put_block(b, t%one_block, modes(b%first:))
+        end if
+      end associate
     end do
   end subroutine to_modes
 
@@ -244,10 +249,23 @@ contains
 
   pure subroutine drop_nyquist(t, modes)
     class(plane_stack), intent(in) :: t
-    real(wp), intent(inout) :: modes(2, t%columns, t%ny)
+    real(wp), intent(inout) :: modes(2*t%modes)
+    type(column_block), allocatable :: stored(:)
+    integer :: n
 
-    if (t%columns == 0) return
-    if (2*(t%first_column + t%columns - 1) == t%nx) modes(:, t%columns, :) = 0
-    if (modulo(t%ny, 2) == 0) modes(:, :, t%ny/2 + 1) = 0
+    stored = blocks_of(t%columns, t%ny, t%columns, block_columns)
+    do n = 1, size(stored)
+      call drop(stored(n), modes(stored(n)%first:))
+    end do
+
+  contains
+
+    pure subroutine drop(b, values)
+      type(column_block), intent(in) :: b
+      real(wp), intent(inout) :: values(2, b%width, b%ny)
+
+      if (2*(t%first_column + b%o + b%width - 1) == t%nx) values(:, b%width, :) = 0
+      if (modulo(t%ny, 2) == 0) values(:, :, t%ny/2 + 1) = 0
+    end subroutine drop
   end subroutine drop_nyquist
 end module galiles_stacks

@@ -10,7 +10,7 @@ module galiles_strided
   use galiles_fftw, only: complex_batch, fft_batch, fft_loop, forward_sign, inverse_sign
   implicit none
   private
-  public :: new_strided, is_short
+  public :: new_strided
 
   type, public :: strided_transform
     integer :: n = 0, width = 0   !< the length, and how many lie side by side

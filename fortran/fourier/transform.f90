@@ -8,13 +8,12 @@
 module galiles_transform
   use, intrinsic :: iso_c_binding, only: c_loc
   use galiles_arena, only: arena
-  use galiles_blocks, only: column_block
+  use galiles_blocks, only: blocks_of, column_block
   use galiles_constants, only: dp, pi, wp
-  use galiles_fftw, only: complex_batch, fft_batch, fft_loop, forward_sign, inverse_sign, &
-    real_batch, real_fft_batch
+  use galiles_fftw, only: real_batch, real_fft_batch
   use galiles_pencils, only: pencils
   use galiles_stacks, only: batch_rows, block_columns, plane_stack
-  use galiles_strided, only: is_short, new_strided, strided_transform
+  use galiles_strided, only: new_strided, strided_transform
   implicit none
   private
   public :: new_transform
@@ -27,11 +26,10 @@ module galiles_transform
     !> Each for a full block of columns or batch of rows, and for the rest.
     type(strided_transform) :: along_y(2), along_x(2)
     type(real_fft_batch) :: x_odd(2)
-    logical :: direct   !< FFTW takes whole levels along y as they lie, which spares a copy
-    type(fft_batch) :: y_forward, y_inverse
   contains
     procedure :: forward, forward_x, forward_y, inverse, inverse_y, inverse_x
     procedure :: from_block, to_block, to_points, from_points, points_in, release
+    procedure :: places_by_row
   end type plane_transform
 
 contains
@@ -43,7 +41,7 @@ contains
     integer, intent(in) :: nx, ny, stack
     integer, intent(in), optional :: kept
     real(dp) :: angle(0:nx/4)
-    integer :: i, j, half, wanted, columns(2), rows(2)
+    integer :: i, j, n, half, wanted, columns(2), rows(2)
 
     wanted = nx/2 + 1
     if (present(kept)) wanted = kept
@@ -52,20 +50,15 @@ contains
     t%read_columns = t%mx
     t%points = nx*t%rows
     t%batch_points = nx*batch_rows
-    t%ix = [((t%first_column + i, i=0, t%columns - 1), j=1, ny)]
-    t%iy = [((merge(j, j - ny, 2*j <= ny), i=1, t%columns), j=0, ny - 1)]
+    associate (b => blocks_of(t%columns, ny, t%columns, block_columns))
+      t%ix = [(((t%first_column + b(n)%o + i, i=0, b(n)%width - 1), j=1, ny), n=1, size(b))]
+      t%iy = [(((merge(j, j - ny, 2*j <= ny), i=1, b(n)%width), j=0, ny - 1), n=1, size(b))]
+    end associate
     call memory%take(t%folded, 2*batch_rows, t%mx)
     angle = [(2*pi*i/nx, i=0, nx/4)]
     t%tangle = real(reshape([-sin(angle), cos(angle)], [size(angle), 2]), wp)
     t%untangle = real(reshape([-sin(angle), -cos(angle)], [size(angle), 2]), wp)
 
-    t%direct = t%whole .and. t%columns > 0 .and. (is_short(ny) .or. ny == 128)
-    if (t%direct) then
-      t%y_inverse = complex_batch(inverse_sign, fft_loop(ny, t%columns, 1), &
-        [fft_loop(t%columns, 1, t%column_pitch)], c_loc(t%folded), c_loc(t%by_column))
-      t%y_forward = complex_batch(forward_sign, fft_loop(ny, 1, t%columns), &
-        [fft_loop(t%columns, t%column_pitch, 1)], c_loc(t%by_column), c_loc(t%folded))
-    end if
     half = nx/2
     columns = [merge(block_columns, 0, t%kept >= block_columns), modulo(t%kept, block_columns)]
     rows = [merge(batch_rows, 0, t%rows >= batch_rows), modulo(t%rows, batch_rows)]
@@ -115,31 +108,23 @@ contains
   !> Ends a whole stack.
   subroutine forward_y(t, modes)
     class(plane_transform), intent(in) :: t
-    real(wp), intent(inout), target, contiguous :: modes(:, :)
+    real(wp), intent(inout), contiguous :: modes(:, :)
     integer :: slot
 
     call t%to_columns([(slot, slot=1, size(modes, 2))])
     do slot = 1, size(modes, 2)
-      if (t%direct) then
-        call t%y_forward%run(c_loc(t%by_column(1, slot)), c_loc(modes(1, slot)))
-      else
-        call t%to_modes(slot, modes(:, slot))
-      end if
+      call t%to_modes(slot, modes(:, slot))
     end do
   end subroutine forward_y
 
   !> Begins a whole stack.
   subroutine inverse_y(t, modes)
     class(plane_transform), intent(in) :: t
-    real(wp), intent(in), target, contiguous :: modes(:, :)
+    real(wp), intent(in), contiguous :: modes(:, :)
     integer :: slot
 
     do slot = 1, size(modes, 2)
-      if (t%direct) then
-        call t%y_inverse%run(c_loc(modes(1, slot)), c_loc(t%by_column(1, slot)))
-      else
-        call t%from_modes(slot, modes(:, slot))
-      end if
+      call t%from_modes(slot, modes(:, slot))
     end do
     call t%to_rows([(slot, slot=1, size(modes, 2))])
   end subroutine inverse_y
@@ -176,6 +161,15 @@ contains
       c_loc(t%by_column(2*t%column_pitch*b%o + 1, slot)), values)
     if (.not. t%whole .and. modulo(t%ny, 2) == 0) values(:, :, t%ny/2 + 1) = 0
   end subroutine to_block
+
+  !> Where each real of my modes would lie if they were stored row by row, as files have them.
+  pure function places_by_row(t) result(places)
+    class(plane_transform), intent(in) :: t
+    integer :: places(2*t%modes)
+
+    places(1::2) = 1 + 2*(t%ix - t%first_column + t%columns*modulo(t%iy, t%ny))
+    places(2::2) = places(1::2) + 1
+  end function places_by_row
 
   pure integer function points_in(t, batch)
     class(plane_transform), intent(in) :: t
@@ -260,8 +254,6 @@ contains
   subroutine release(t)
     class(plane_transform), intent(inout) :: t
 
-    call t%y_forward%release()
-    call t%y_inverse%release()
     call t%along_y%release()
     call t%along_x%release()
     call t%x_odd%forward%release()

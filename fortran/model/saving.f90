@@ -61,7 +61,11 @@ contains
 
     array = stored(m, name)
     call copy_out(array%shape, array%v(:, k), m%d%spare(:, 1))
-    values = m%d%spare(:size(values), 1)
+    if (array%shape%in_modes) then
+      values(m%d%transform%places_by_row()) = m%d%spare(:size(values), 1)
+    else
+      values = m%d%spare(:size(values), 1)
+    end if
   end subroutine read_stored
 
   subroutine write_stored(m, name, k, values)
@@ -72,7 +76,11 @@ contains
     type(field) :: array
 
     array = stored(m, name)
-    m%d%spare(:size(values), 1) = real(values, wp)
+    if (array%shape%in_modes) then
+      m%d%spare(:size(values), 1) = real(values(m%d%transform%places_by_row()), wp)
+    else
+      m%d%spare(:size(values), 1) = real(values, wp)
+    end if
     call copy_in(array%shape, m%d%spare(:, 1), array%v(:, k))
   end subroutine write_stored
 

@@ -6,7 +6,7 @@ module galiles_halos
   use galiles_constants, only: wp
   use galiles_fields, only: field, layout, tile
   use galiles_grid, only: mirror_centre, mirror_face
-  use galiles_neighbours, only: edges, receive_edges, send_edges, x_axis, y_axis, z_axis
+  use galiles_neighbours, only: edges, receive_edges, send_edges, trade_levels, x_axis, y_axis
   use galiles_pencils, only: pencils, transit
   implicit none
   private
@@ -99,15 +99,14 @@ contains
     type(field), intent(in) :: fields(:)
     integer, intent(in) :: nz
     integer, intent(in), optional :: depth
-    type(edges) :: which
-    integer :: i, k
+    integer :: i, k, most
 
     if (ranks%ranks_z == 1) return
-    which = edges(z_axis)
-    if (present(depth)) which%widths = depth
-    call swap(ranks, fields, which)
+    most = huge(most)
+    if (present(depth)) most = depth
+    call trade_levels(ranks, fields, most)
     do i = 1, size(fields)
-      associate (s => fields(i)%shape, h => min(which%widths(1), fields(i)%shape%depth))
+      associate (s => fields(i)%shape, h => min(most, fields(i)%shape%depth))
         do k = max(s%k0 - h, 1), min(s%k1 + h, nz)
           if (k >= s%k0 .and. k <= s%k1) cycle
           call wrap_ends(ranks, s, fields(i)%v(:, k))

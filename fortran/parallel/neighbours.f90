@@ -1,18 +1,20 @@
 !> The edges of any number of fields, sent to each neighbour along an axis in one message.
 module galiles_neighbours
-  use mpi_f08, only: MPI_Comm, MPI_Irecv, MPI_Isend, MPI_Status, MPI_Testall, MPI_Waitall
+  use, intrinsic :: iso_c_binding, only: c_loc
+  use mpi_f08, only: MPI_ADDRESS_KIND, MPI_Comm, MPI_Datatype, MPI_Irecv, MPI_Isend, MPI_Status, &
+    MPI_Testall, MPI_Type_commit, MPI_Type_create_hindexed, MPI_Type_free, MPI_Waitall
   use galiles_constants, only: i8, wp
   use galiles_fields, only: field, layout
   use galiles_mpi_errors, only: require_success
   use galiles_pencils, only: pencils, transit
   implicit none
   private
-  public :: send_edges, receive_edges, keep_moving
+  public :: send_edges, receive_edges, trade_levels, keep_moving
 
-  integer, parameter, public :: x_axis = 1, y_axis = 2, z_axis = 3
-  integer, parameter :: before = 1, after = 2
+  integer, parameter, public :: x_axis = 1, y_axis = 2
+  integer, parameter :: z_axis = 3, before = 1, after = 2
 
-  !> Which halos to fill. No field gives more than it has.
+  !> Which halos to fill in x or in y. No field gives more than it has.
   type, public :: edges
     integer :: axis
     integer :: widths(2) = huge(1)   !< before my block, and after it
@@ -91,6 +93,69 @@ contains
     end do
   end subroutine receive_edges
 
+  !> The halos in z, or `depth` of them. The rows of a level lie in one piece, with their x halos
+  !> and the gaps between them, so MPI can take them from where they are.
+  subroutine trade_levels(ranks, fields, depth)
+    type(pencils), intent(inout), target :: ranks
+    type(field), intent(in) :: fields(:)
+    integer, intent(in) :: depth
+    type(MPI_Status) :: receipts(size(ranks%now%requests))
+    type(MPI_Comm) :: line
+    integer :: side, others(2), count, status
+
+    call find_neighbours(ranks, z_axis, line, others)
+    count = 0
+    do side = before, after
+      if (others(side) >= 0) call post(sending=.false.)
+    end do
+    do side = before, after
+      if (others(3 - side) >= 0) call post(sending=.true.)
+    end do
+    call MPI_Waitall(count, ranks%now%requests, receipts, status)
+    call require_success(status, "MPI_Waitall")
+
+  contains
+
+    !> The message that fills a halo on `side`.
+    subroutine post(sending)
+      logical, intent(in) :: sending
+      integer(MPI_ADDRESS_KIND) :: places(sum(min(depth, fields%shape%depth)))
+      integer :: lengths(size(places)), n, i, k, low
+      real(wp), pointer :: anchor
+      type(MPI_Datatype) :: pieces
+
+      n = 0
+      do i = 1, size(fields)
+        associate (s => fields(i)%shape, h => min(depth, fields(i)%shape%depth))
+          low = merge(s%k0 - h, s%k1 + 1, side == before)
+          if (sending) low = merge(s%k1 - h + 1, s%k0, side == before)
+          do k = low, merge(low + h, low, s%stride*s%rows > 0) - 1
+            n = n + 1
+            anchor => fields(i)%v(s%origin - s%halo, k)
+            places(n) = transfer(c_loc(anchor), places(n))
+            lengths(n) = s%stride*s%rows
+          end do
+        end associate
+      end do
+      if (n == 0) return
+      call MPI_Type_create_hindexed(n, lengths(:n), places(:n) - places(n), ranks%number, pieces, &
+        status)
+      call require_success(status, "MPI_Type_create_hindexed")
+      call MPI_Type_commit(pieces)
+      count = count + 1
+      if (sending) then
+        call MPI_Isend(anchor, 1, pieces, others(3 - side), 4 + side, line, &
+          ranks%now%requests(count), status)
+        call ranks%tally(sum(int(lengths(:n), i8)), 1)
+      else
+        call MPI_Irecv(anchor, 1, pieces, others(side), 4 + side, line, &
+          ranks%now%requests(count), status)
+      end if
+      call require_success(status, merge("MPI_Isend", "MPI_Irecv", sending))
+      call MPI_Type_free(pieces)
+    end subroutine post
+  end subroutine trade_levels
+
   !> Most MPI libraries move a long message only while they are being called.
   subroutine keep_moving(mail)
     type(transit), intent(inout) :: mail
@@ -147,15 +212,12 @@ contains
       if (axis == y_axis) then
         b%low(1) = 1 - in_x
         b%high(1) = s%nx + in_x
-      else if (axis == z_axis) then   ! with the gaps between rows, where the step's limits look too
-        b%low(1) = 1 - s%halo
-        b%high(1) = s%stride - s%halo
       end if
       if (axis == y_axis .and. in_z > 0) then
         b%low(3) = max(s%k0 - in_z, 1)
         b%high(3) = min(s%k1 + in_z, which%nz)
       end if
-      width = min(which%widths(side), merge(s%depth, s%halo, axis == z_axis))
+      width = min(which%widths(side), s%halo)
       if (side == before) then
         b%high(axis) = b%low(axis) - 1
         b%low(axis) = b%low(axis) - width

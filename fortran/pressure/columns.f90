@@ -17,6 +17,8 @@ module galiles_columns
   private
   public :: new_column_solver
 
+  integer, parameter :: widest = 5
+
   type, public :: column_solver
     type(pencils), pointer :: ranks => null()
     type(field) :: p                     !< the divergence, then the pressure, as modes
@@ -53,7 +55,7 @@ contains
     first = 0
     if (self%transposed) then
       self%transpose = new_column_transpose(ranks, length, g%nz)
-      self%solved = new_field(memory, new_layout(self%transpose%share, 1, 0, 1, g%nz, 0))
+      self%solved = new_field(memory, new_layout(self%transpose%share, 1, 0, 1, g%nz, self%width))
       length = self%transpose%share*ranks%ranks_z
       first = self%transpose%share/2*ranks%iz
     end if
@@ -78,7 +80,7 @@ contains
 
     associate (s => self%solved%shape, x => self%solved, w => self%width, &
         own => self%p%shape)
-      if (self%transposed) call self%transpose%y_to_z(self%p%v(:, own%k0:own%k1), x%v)
+      if (self%transposed) call self%transpose%y_to_z(self%p%v(:, own%k0:own%k1), x%v(:, 1:self%nz))
       do a = 1, s%plane, self%chunk
         b = min(a + self%chunk - 1, s%plane)
         if (s%k0 > 1) call receive(s%k0 - w, -1)
@@ -91,7 +93,7 @@ contains
         call self%substitute(s%k0, s%k1, a, b)
         if (s%k0 > 1) call send(s%k0, -1)
       end do
-      if (self%transposed) call self%transpose%z_to_y(x%v, self%p%v(:, own%k0:own%k1))
+      if (self%transposed) call self%transpose%z_to_y(x%v(:, 1:self%nz), self%p%v(:, own%k0:own%k1))
     end associate
 
   contains
@@ -130,68 +132,87 @@ contains
   subroutine eliminate(self, low, high, a, b)
     class(column_solver), intent(inout) :: self
     integer, intent(in) :: low, high, a, b
+    real(wp) :: weight(widest)
     integer :: k, j
 
-    do k = low, high
-      do j = 1, min(self%width, k - 1)
-        call subtract((b - a + 1)/2, real(self%mass(k - j)/self%mass(k), wp), &
-          self%factors(a/2 + 1:, j, k - j), self%solved%v(a:b, k - j), self%solved%v(a:b, k))
+    associate (w => self%width, x => self%solved)
+      do k = max(low, 2), high
+        weight = [(real(self%mass(max(k - j, 1))/self%mass(k), wp), j=1, widest)]
+        call subtract_lower(w, x%shape%plane/2, (a + 1)/2, b/2, weight, &
+          self%factors(:, :, k - w:k - 1), x%v(:, k - w:k - 1), x%v(:, k))
       end do
-    end do
+    end associate
   end subroutine eliminate
 
   !> The way down, likewise.
   subroutine substitute(self, low, high, a, b)
     class(column_solver), intent(inout) :: self
     integer, intent(in) :: low, high, a, b
-    integer :: k, j
+    integer :: k
 
-    associate (n => (b - a + 1)/2, first => a/2 + 1, x => self%solved)
+    associate (w => self%width, x => self%solved)
       do k = high, low, -1
-        if (k == self%nz) then
-          call scale_modes(n, self%factors(first:, 0, k), x%v(a:b, k))
-          cycle
-        end if
-        call scale_and_subtract(n, self%factors(first:, 0, k), self%factors(first:, 1, k), &
-          x%v(a:b, k + 1), x%v(a:b, k))
-        do j = 2, min(self%width, self%nz - k)
-          call subtract(n, 1.0_wp, self%factors(first:, j, k), x%v(a:b, k + j), x%v(a:b, k))
-        end do
+        call subtract_upper(w, x%shape%plane/2, (a + 1)/2, b/2, self%factors(:, :, k), &
+          x%v(:, k + 1:k + w), x%v(:, k))
       end do
     end associate
   end subroutine substitute
 
-  pure subroutine subtract(n, weight, factor, other, x)
-    integer, intent(in) :: n
-    real(wp), intent(in) :: weight, factor(n), other(2, n)
+  !> For the modes `first` to `last`, of n. Beyond the walls the factors are zero.
+  pure subroutine subtract_lower(width, n, first, last, weight, factors, below, x)
+    integer, intent(in) :: width, n, first, last
+    real(wp), intent(in) :: weight(widest), factors(n, 0:width, -width:-1), below(2, n, -width:-1)
     real(wp), intent(inout) :: x(2, n)
-    integer :: i
 
-    do concurrent(i=1:n)
-      x(:, i) = x(:, i) - weight*factor(i)*other(:, i)
-    end do
-  end subroutine subtract
+    ! With a constant width the compiler makes one vector loop of each.
+    if (width == 1) call sweep(1, x)
+    if (width == 3) call sweep(3, x)
+    if (width == 5) call sweep(5, x)
 
-  !> x = inverse x - factor other
-  pure subroutine scale_and_subtract(n, inverse, factor, other, x)
-    integer, intent(in) :: n
-    real(wp), intent(in) :: inverse(n), factor(n), other(2, n)
+  contains
+
+    pure subroutine sweep(terms, y)
+      integer, value :: terms
+      real(wp), intent(inout) :: y(2, n)
+      real(wp) :: total(2)
+      integer :: i, j
+
+      do concurrent(i=first:last)
+        total = y(:, i)
+        !GCC$ unroll 5
+        do j = 1, terms
+          total = total - weight(j)*factors(i, j, -j)*below(:, i, -j)
+        end do
+        y(:, i) = total
+      end do
+    end subroutine sweep
+  end subroutine subtract_lower
+
+  pure subroutine subtract_upper(width, n, first, last, factors, above, x)
+    integer, intent(in) :: width, n, first, last
+    real(wp), intent(in) :: factors(n, 0:width), above(2, n, width)
     real(wp), intent(inout) :: x(2, n)
-    integer :: i
 
-    do concurrent(i=1:n)
-      x(:, i) = inverse(i)*x(:, i) - factor(i)*other(:, i)
-    end do
-  end subroutine scale_and_subtract
+    if (width == 1) call sweep(1, x)
+    if (width == 3) call sweep(3, x)
+    if (width == 5) call sweep(5, x)
 
-  pure subroutine scale_modes(n, factor, x)
-    integer, intent(in) :: n
-    real(wp), intent(in) :: factor(n)
-    real(wp), intent(inout) :: x(2, n)
-    integer :: i
+  contains
 
-    do concurrent(i=1:n)
-      x(:, i) = factor(i)*x(:, i)
-    end do
-  end subroutine scale_modes
+    pure subroutine sweep(terms, y)
+      integer, value :: terms
+      real(wp), intent(inout) :: y(2, n)
+      real(wp) :: total(2)
+      integer :: i, j
+
+      do concurrent(i=first:last)
+        total = factors(i, 0)*y(:, i)
+        !GCC$ unroll 5
+        do j = 1, terms
+          total = total - factors(i, j)*above(:, i, j)
+        end do
+        y(:, i) = total
+      end do
+    end subroutine sweep
+  end subroutine subtract_upper
 end module galiles_columns

@@ -263,11 +263,11 @@ contains
           weight(:along_y) = 0
         end if
         if (self%air%copied) then
-          call converge(t, 0.0_wp, 0.0_wp, weight, 0, 0, fx, fy, rising(:, 1 + modulo(t%k, 2)), &
+          call converge(t, 0.0_wp, weight, fx, fy, rising(:, 1 + modulo(t%k, 2)), &
             rising(:, 1 + modulo(k, 2)), self%work(:, 3))
           call add_rows(t, self%air%shape, self%work(:, 3), rates%of(i)%v(:, t%k))
         else
-          call converge(t, 1.0_wp, 0.0_wp, weight, 0, 0, fx, fy, rising(:, 1 + modulo(t%k, 2)), &
+          call converge(t, 1.0_wp, weight, fx, fy, rising(:, 1 + modulo(t%k, 2)), &
             rising(:, 1 + modulo(k, 2)), rates%of(i)%v(:, t%k))
         end if
       end associate

@@ -39,8 +39,9 @@ contains
       by_mode = transfer_function(d%transform, rule, 1.0_dp)
       allocate (self%filter(size(by_mode)))
       do n = 1, size(self%planes%blocks)
-        call take_block(self%planes%blocks(n), by_mode, &
-          self%filter(2*ny*self%planes%blocks(n)%o + 1:))
+        associate (b => self%planes%blocks(n))
+          call take_block(b, by_mode(b%first:), self%filter(b%first:))
+        end associate
       end do
       if (rule == "truncation") self%cutoff = 2/3.0_dp
       ! where exp(-36 k^36) is one half
@@ -55,7 +56,7 @@ contains
     type(column_block), intent(in) :: b
     real(wp), intent(inout) :: values(2*b%width*b%ny)
 
-    if (allocated(self%filter)) call apply(b, self%filter(2*b%ny*b%o + 1:), values)
+    if (allocated(self%filter)) call apply(b, self%filter(b%first:), values)
     call self%planes%from_block(slot, b, values)
   end subroutine from_block
 
@@ -66,7 +67,7 @@ contains
     real(wp), intent(out) :: values(2*b%width*b%ny)
 
     call self%planes%to_block(slot, b, values)
-    if (allocated(self%filter)) call apply(b, self%filter(2*b%ny*b%o + 1:), values)
+    if (allocated(self%filter)) call apply(b, self%filter(b%first:), values)
   end subroutine to_block
 
   pure subroutine apply(b, filter, values)

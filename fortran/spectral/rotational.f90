@@ -139,14 +139,16 @@ contains
     type(column_block), intent(in) :: b
     integer :: plane, n
 
-    call take_wind(b, s%kx, s%ky, s%state(iu)%v(:, level%k), s%state(iv)%v(:, level%k), &
-      s%state(iw)%v(:, level%k), s%work(:, iu), s%work(:, iv), s%work(:, iw), s%work(:, dw_dy), &
+    call take_wind(b, s%kx, s%ky, s%state(iu)%v(b%first:, level%k), &
+      s%state(iv)%v(b%first:, level%k), &
+      s%state(iw)%v(b%first:, level%k), s%work(:, iu), s%work(:, iv), s%work(:, iw), &
+      s%work(:, dw_dy), &
       s%work(:, omega_z))
     do plane = iu, omega_z
       if (level%takes(plane)) call products%from_block(level%base + plane, b, s%work(:, plane))
     end do
     do n = 1, size(s%scalars)
-      call take_block(b, s%state(s%scalars(n))%v(:, level%k), s%work(:, 1))
+      call take_block(b, s%state(s%scalars(n))%v(b%first:, level%k), s%work(:, 1))
       call products%from_block(level%base + scalar_value + 3*n, b, s%work(:, 1))
     end do
   end subroutine depart
@@ -233,7 +235,7 @@ contains
       if (.not. level%gives(i)) cycle
       call products%to_block(level%base + i, b, s%work(:, 1))
       k = merge(level%k, level%k - 1, i == iw)
-      call add_block(b, s%work(:, 1), s%rate(i)%v(:, k))
+      call add_block(b, s%work(:, 1), s%rate(i)%v(b%first:, k))
     end do
     do n = 1, merge(size(s%scalars), 0, level%own .or. level%inner_face)
       do plane = flux_x, flux_z
@@ -250,19 +252,19 @@ contains
   !> The five planes of the wind, in one pass.
   pure subroutine take_wind(b, kx, ky, u, v, w, u_block, v_block, w_block, dw_dy, omega_z)
     type(column_block), intent(in) :: b
-    real(wp), intent(in) :: kx(2, b%columns), ky(2, b%ny)
-    real(wp), intent(in), dimension(2, b%columns, b%ny) :: u, v, w
+    real(wp), intent(in) :: kx(2, b%o + b%width), ky(2, b%ny)
+    real(wp), intent(in), dimension(2, b%pitch, b%ny) :: u, v, w
     real(wp), intent(out), dimension(2, b%width, b%ny) :: u_block, v_block, w_block, dw_dy, omega_z
     integer :: c, i, j
 
     do j = 1, b%ny
       do i = 1, b%width
         do c = 1, 2
-          u_block(c, i, j) = u(c, b%o + i, j)
-          v_block(c, i, j) = v(c, b%o + i, j)
-          w_block(c, i, j) = w(c, b%o + i, j)
-          dw_dy(c, i, j) = ky(c, j)*w(3 - c, b%o + i, j)
-          omega_z(c, i, j) = kx(c, b%o + i)*v(3 - c, b%o + i, j) - ky(c, j)*u(3 - c, b%o + i, j)
+          u_block(c, i, j) = u(c, i, j)
+          v_block(c, i, j) = v(c, i, j)
+          w_block(c, i, j) = w(c, i, j)
+          dw_dy(c, i, j) = ky(c, j)*w(3 - c, i, j)
+          omega_z(c, i, j) = kx(c, b%o + i)*v(3 - c, i, j) - ky(c, j)*u(3 - c, i, j)
         end do
       end do
     end do

@@ -4,7 +4,7 @@
 !> level, unless y is split. It repeats one level of each neighbour, which saves an exchange in
 !> mid-sweep.
 module galiles_spectral
-  use galiles_blocks, only: take_block
+  use galiles_blocks, only: column_block, take_block
   use galiles_constants, only: dp, pi, wp
   use galiles_domain, only: domain
   use galiles_fields, only: aligned, field, new_field, new_layout, tile
@@ -55,10 +55,12 @@ contains
       d%prognostic = new_layout(2*t%columns, t%ny, 0, k0, k1, self%halo)
       d%prognostic%in_modes = .true.
       self%tiles = [(d%prognostic%whole(k), k=max(k0 - 1, 1), min(k1 + 1, d%grid%nz))]
-      associate (kx => real(2*pi*t%ix/d%keys%grid%lx, wp), ky => real(2*pi*t%iy/d%keys%grid%ly, wp))
-        self%k2 = real(kx, dp)**2 + real(ky, dp)**2
-        s%kx = reshape([(-kx(i), kx(i), i=1, t%columns)], [2, t%columns])
-        s%ky = reshape([(-ky(i), ky(i), i=1, t%modes, t%columns)], [2, t%ny])
+      associate (x => 2*pi/d%keys%grid%lx, y => 2*pi/d%keys%grid%ly)
+        self%k2 = real(real(x*t%ix, wp), dp)**2 + real(real(y*t%iy, wp), dp)**2
+        s%kx = real(reshape([([-x, x]*(t%first_column + i), i=0, t%columns - 1)], [2, t%columns]), &
+          wp)
+        s%ky = real(reshape([([-y, y]*merge(i, i - t%ny, 2*i <= t%ny), i=0, t%ny - 1)], &
+          [2, t%ny]), wp)
       end associate
       ! The extra cache lines keep the blocks from competing for the same cache sets.
       call d%memory%take(s%work, 2*block_columns*t%ny + 48, 5)
@@ -202,29 +204,32 @@ contains
     class(spectral), intent(inout) :: self
     type(domain), intent(in) :: d
     type(field), intent(in) :: vector(3), modes
-    integer :: k
+    integer :: k, n
 
     do k = d%ranks%k0, d%ranks%k1
-      call kernel(d%transform%columns, d%grid%ny, &
-        d%grid%level(k)%below, d%grid%level(k)%above, self%s%kx, self%s%ky, &
-        vector(iu)%v(:, k), vector(iv)%v(:, k), vector(iw)%v(:, k), vector(iw)%v(:, k + 1), &
-        modes%v(:, k))
+      do n = 1, size(d%transform%blocks)
+        associate (b => d%transform%blocks(n), a => d%transform%blocks(n)%first)
+          call kernel(b, d%grid%level(k)%below, d%grid%level(k)%above, self%s%kx, self%s%ky, &
+            vector(iu)%v(a:, k), vector(iv)%v(a:, k), vector(iw)%v(a:, k), &
+            vector(iw)%v(a:, k + 1), modes%v(a:, k))
+        end associate
+      end do
     end do
 
   contains
 
-    pure subroutine kernel(columns, ny, below, above, kx, ky, u, v, w, w_above, div)
-      integer, intent(in) :: columns, ny
-      real(wp), intent(in) :: below, above, kx(2, columns), ky(2, ny)
-      real(wp), intent(in), dimension(2, columns, ny) :: u, v, w, w_above
-      real(wp), intent(out) :: div(2, columns, ny)
+    pure subroutine kernel(b, below, above, kx, ky, u, v, w, w_above, div)
+      type(column_block), intent(in) :: b
+      real(wp), intent(in) :: below, above, kx(2, b%o + b%width), ky(2, b%ny)
+      real(wp), intent(in), dimension(2, b%width, b%ny) :: u, v, w, w_above
+      real(wp), intent(out) :: div(2, b%width, b%ny)
       integer :: c, i, j
 
-      do j = 1, ny
-        do i = 1, columns
+      do j = 1, b%ny
+        do i = 1, b%width
           do c = 1, 2
             div(c, i, j) = (above*w_above(c, i, j) - below*w(c, i, j)) &
-              + (kx(c, i)*u(3 - c, i, j) + ky(c, j)*v(3 - c, i, j))
+              + (kx(c, b%o + i)*u(3 - c, i, j) + ky(c, j)*v(3 - c, i, j))
           end do
         end do
       end do
@@ -235,28 +240,31 @@ contains
     class(spectral), intent(inout) :: self
     type(domain), intent(in) :: d
     type(field), intent(in) :: pressure, vector(3)
-    integer :: k
+    integer :: k, n
 
     do k = d%ranks%k0, d%ranks%k1
-      call kernel(d%transform%columns, d%grid%ny, &
-        real(d%grid%rho_face(k)/d%grid%mass_face(k), wp), self%s%kx, &
-        self%s%ky, pressure%v(:, k - 1), pressure%v(:, k), vector(iu)%v(:, k), &
-        vector(iv)%v(:, k), vector(iw)%v(:, k))
+      do n = 1, size(d%transform%blocks)
+        associate (b => d%transform%blocks(n), a => d%transform%blocks(n)%first)
+          call kernel(b, real(d%grid%rho_face(k)/d%grid%mass_face(k), wp), self%s%kx, self%s%ky, &
+            pressure%v(a:, k - 1), pressure%v(a:, k), vector(iu)%v(a:, k), vector(iv)%v(a:, k), &
+            vector(iw)%v(a:, k))
+        end associate
+      end do
     end do
 
   contains
 
-    pure subroutine kernel(columns, ny, rdz, kx, ky, below, p, u, v, w)
-      integer, intent(in) :: columns, ny
-      real(wp), intent(in) :: rdz, kx(2, columns), ky(2, ny)
-      real(wp), intent(in), dimension(2, columns, ny) :: below, p
-      real(wp), intent(inout), dimension(2, columns, ny) :: u, v, w
+    pure subroutine kernel(b, rdz, kx, ky, below, p, u, v, w)
+      type(column_block), intent(in) :: b
+      real(wp), intent(in) :: rdz, kx(2, b%o + b%width), ky(2, b%ny)
+      real(wp), intent(in), dimension(2, b%width, b%ny) :: below, p
+      real(wp), intent(inout), dimension(2, b%width, b%ny) :: u, v, w
       integer :: c, i, j
 
-      do j = 1, ny
-        do i = 1, columns
+      do j = 1, b%ny
+        do i = 1, b%width
           do c = 1, 2
-            u(c, i, j) = u(c, i, j) - kx(c, i)*p(3 - c, i, j)
+            u(c, i, j) = u(c, i, j) - kx(c, b%o + i)*p(3 - c, i, j)
             v(c, i, j) = v(c, i, j) - ky(c, j)*p(3 - c, i, j)
             w(c, i, j) = w(c, i, j) - rdz*(p(c, i, j) - below(c, i, j))
           end do
@@ -281,8 +289,8 @@ contains
       call planes%from_modes(iv, f%state(iv)%v(:, k))
       do n = 1, size(planes%blocks)
         associate (b => planes%blocks(n))
-          call take_block(b, f%state(iw)%v(:, k), s%work(:, 1))
-          call take_block(b, f%state(iw)%v(:, k + 1), s%work(:, 2))
+          call take_block(b, f%state(iw)%v(b%first:, k), s%work(:, 1))
+          call take_block(b, f%state(iw)%v(b%first:, k + 1), s%work(:, 2))
           call blend(2*b%width*b%ny, 0.5_wp, s%work(:, 1), 0.5_wp, s%work(:, 2), s%work(:, 3))
           call planes%from_block(iw, b, s%work(:, 3))
         end associate

@@ -32,6 +32,6 @@ contains
 
     call add_divergence(b, self%kx, self%ky, -along, upward*g%level(k)%below, &
       -upward*g%level(k - 1)%above, self%work(:, 1), self%work(:, 2), self%work(:, 3), &
-      self%rate(i)%v(:, k), self%rate(i)%v(:, k - 1))
+      self%rate(i)%v(b%first:, k), self%rate(i)%v(b%first:, k - 1))
   end subroutine add_fluxes
 end module galiles_spectrum

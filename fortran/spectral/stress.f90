@@ -24,14 +24,16 @@ contains
     integer, intent(in) :: k
     real(wp), intent(in) :: factor
 
-    call kernel(s%kx, s%ky, d%grid%level(k)%dilation, s%state(iu)%v(:, k), s%state(iv)%v(:, k), &
-      s%state(iw)%v(:, k), s%state(iw)%v(:, k + 1), s%work(:, xx), s%work(:, yy), s%work(:, xy))
+    call kernel(s%kx, s%ky, d%grid%level(k)%dilation, s%state(iu)%v(b%first:, k), &
+      s%state(iv)%v(b%first:, k), &
+      s%state(iw)%v(b%first:, k), s%state(iw)%v(b%first:, k + 1), s%work(:, xx), s%work(:, yy), &
+      s%work(:, xy))
 
   contains
 
     pure subroutine kernel(kx, ky, dilation, u, v, w, w_above, xx, yy, xy)
-      real(wp), intent(in) :: kx(2, b%columns), ky(2, b%ny), dilation
-      real(wp), intent(in), dimension(2, b%columns, b%ny) :: u, v, w, w_above
+      real(wp), intent(in) :: kx(2, b%o + b%width), ky(2, b%ny), dilation
+      real(wp), intent(in), dimension(2, b%pitch, b%ny) :: u, v, w, w_above
       real(wp), intent(out), dimension(2, b%width, b%ny) :: xx, yy, xy
       real(wp) :: third
       integer :: c, i, j
@@ -39,11 +41,10 @@ contains
       do j = 1, b%ny
         do i = 1, b%width
           do c = 1, 2
-            third = dilation*(w(c, b%o + i, j) + w_above(c, b%o + i, j))
-            xx(c, i, j) = factor*(kx(c, b%o + i)*u(3 - c, b%o + i, j) - third)
-            yy(c, i, j) = factor*(ky(c, j)*v(3 - c, b%o + i, j) - third)
-            xy(c, i, j) = factor/2*(ky(c, j)*u(3 - c, b%o + i, j) + kx(c, b%o + i)*v(3 - c, b%o &
-              + i, j))
+            third = dilation*(w(c, i, j) + w_above(c, i, j))
+            xx(c, i, j) = factor*(kx(c, b%o + i)*u(3 - c, i, j) - third)
+            yy(c, i, j) = factor*(ky(c, j)*v(3 - c, i, j) - third)
+            xy(c, i, j) = factor/2*(ky(c, j)*u(3 - c, i, j) + kx(c, b%o + i)*v(3 - c, i, j))
           end do
         end do
       end do
@@ -59,25 +60,26 @@ contains
     real(wp), intent(in) :: factor
     real(wp), intent(out), dimension(2, b%width, b%ny) :: along_x, along_y
 
-    call kernel(s%kx, s%ky, d%grid%level(k)%rdz_below, s%state(iu)%v(:, k - 1), &
-      s%state(iu)%v(:, k), s%state(iv)%v(:, k - 1), s%state(iv)%v(:, k), s%state(iw)%v(:, k), &
+    call kernel(s%kx, s%ky, d%grid%level(k)%rdz_below, s%state(iu)%v(b%first:, k - 1), &
+      s%state(iu)%v(b%first:, k), s%state(iv)%v(b%first:, k - 1), s%state(iv)%v(b%first:, k), &
+      s%state(iw)%v(b%first:, k), &
       along_x, along_y)
 
   contains
 
     pure subroutine kernel(kx, ky, rdz, u_below, u, v_below, v, w, xz, yz)
-      real(wp), intent(in) :: kx(2, b%columns), ky(2, b%ny), rdz
-      real(wp), intent(in), dimension(2, b%columns, b%ny) :: u_below, u, v_below, v, w
+      real(wp), intent(in) :: kx(2, b%o + b%width), ky(2, b%ny), rdz
+      real(wp), intent(in), dimension(2, b%pitch, b%ny) :: u_below, u, v_below, v, w
       real(wp), intent(out), dimension(2, b%width, b%ny) :: xz, yz
       integer :: c, i, j
 
       do j = 1, b%ny
         do i = 1, b%width
           do c = 1, 2
-            xz(c, i, j) = factor/2*(rdz*(u(c, b%o + i, j) - u_below(c, b%o + i, j)) &
-              + kx(c, b%o + i)*w(3 - c, b%o + i, j))
-            yz(c, i, j) = factor/2*(rdz*(v(c, b%o + i, j) - v_below(c, b%o + i, j)) &
-              + ky(c, j)*w(3 - c, b%o + i, j))
+            xz(c, i, j) = factor/2*(rdz*(u(c, i, j) - u_below(c, i, j)) &
+              + kx(c, b%o + i)*w(3 - c, i, j))
+            yz(c, i, j) = factor/2*(rdz*(v(c, i, j) - v_below(c, i, j)) &
+              + ky(c, j)*w(3 - c, i, j))
           end do
         end do
       end do
@@ -104,9 +106,10 @@ contains
     integer, intent(in) :: k
 
     call diverge(b, d%grid%level(k - 1)%above, d%grid%level(k), s%kx, s%ky, s%work(:, xx), &
-      s%work(:, yy), s%work(:, xy), s%work(:, xz), s%work(:, yz), s%zz_below(2*b%ny*b%o + 1:, 1), &
-      s%rate(iu)%v(:, k - 1), s%rate(iv)%v(:, k - 1), s%rate(iu)%v(:, k), s%rate(iv)%v(:, k), &
-      s%rate(iw)%v(:, k))
+      s%work(:, yy), s%work(:, xy), s%work(:, xz), s%work(:, yz), s%zz_below(b%first:, 1), &
+      s%rate(iu)%v(b%first:, k - 1), s%rate(iv)%v(b%first:, k - 1), s%rate(iu)%v(b%first:, k), &
+      s%rate(iv)%v(b%first:, k), &
+      s%rate(iw)%v(b%first:, k))
   end subroutine add_stress
 
   !> In one pass. `zz` comes from the level below, and leaves as this level's.
@@ -114,23 +117,23 @@ contains
       dw)
     type(column_block), intent(in) :: b
     type(level_metric), intent(in) :: m
-    real(wp), intent(in) :: down, kx(2, b%columns), ky(2, b%ny)
+    real(wp), intent(in) :: down, kx(2, b%o + b%width), ky(2, b%ny)
     real(wp), intent(in), dimension(2, b%width, b%ny) :: xx, yy, xy, xz, yz
     real(wp), intent(inout) :: zz(2, b%width, b%ny)
-    real(wp), intent(inout), dimension(2, b%columns, b%ny) :: du_below, dv_below, du, dv, dw
+    real(wp), intent(inout), dimension(2, b%pitch, b%ny) :: du_below, dv_below, du, dv, dw
     integer :: c, i, j, p
 
     do j = 1, b%ny
       do i = 1, b%width
         do c = 1, 2
           p = b%o + i
-          du_below(c, p, j) = du_below(c, p, j) + down*xz(c, i, j)
-          dv_below(c, p, j) = dv_below(c, p, j) + down*yz(c, i, j)
-          du(c, p, j) = du(c, p, j) - m%below*xz(c, i, j) &
+          du_below(c, i, j) = du_below(c, i, j) + down*xz(c, i, j)
+          dv_below(c, i, j) = dv_below(c, i, j) + down*yz(c, i, j)
+          du(c, i, j) = du(c, i, j) - m%below*xz(c, i, j) &
             + (kx(c, p)*xx(3 - c, i, j) + ky(c, j)*xy(3 - c, i, j))
-          dv(c, p, j) = dv(c, p, j) - m%below*yz(c, i, j) &
+          dv(c, i, j) = dv(c, i, j) - m%below*yz(c, i, j) &
             + (kx(c, p)*xy(3 - c, i, j) + ky(c, j)*yy(3 - c, i, j))
-          dw(c, p, j) = dw(c, p, j) - m%w_below*zz(c, i, j) - m%w_above*(xx(c, i, j) &
+          dw(c, i, j) = dw(c, i, j) - m%w_below*zz(c, i, j) - m%w_above*(xx(c, i, j) &
             + yy(c, i, j)) &
             + (kx(c, p)*xz(3 - c, i, j) + ky(c, j)*yz(3 - c, i, j))
           zz(c, i, j) = -(xx(c, i, j) + yy(c, i, j))

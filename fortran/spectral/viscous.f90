@@ -65,11 +65,12 @@ contains
 
     associate (k => level%k, scalar => s%state(i), factor => f%variables(i)%molecular_factor, &
         here => s%work(:, 4), below => s%work(:, 5))
-      call take_gradient(b, s%kx, s%ky, real(factor*mixing%molecular(k), wp), scalar%v(:, k), &
+      call take_gradient(b, s%kx, s%ky, real(factor*mixing%molecular(k), wp), &
+        scalar%v(b%first:, k), &
         s%work(:, 1), s%work(:, 2))
       across = real(merge(factor, 0*factor, level%inner_face)*mixing%molecular_face(k), wp)
-      call take_block(b, scalar%v(:, k), here)
-      call take_block(b, scalar%v(:, k - 1), below)
+      call take_block(b, scalar%v(b%first:, k), here)
+      call take_block(b, scalar%v(b%first:, k - 1), below)
       call blend(2*b%width*b%ny, across, here, -across, below, s%work(:, 3))
       call s%add_fluxes(d%grid, b, i, k, -1.0_wp, -d%grid%level(k)%rdz_below)
     end associate

@@ -196,10 +196,14 @@ contains
     end if
     ! Parseval: every kx but 0 stands for two, and the first mode is the mean.
     part = 0
+    t%nx = t%last
+    t%stride = max(t%last, 1)
     if (self%ranks%iy == 0) then
-      do p = 1 + t%stride, t%last, t%stride
-        part = part + sum(real(a%v(p:p + 1, k), dp)*b%v(p:p + 1, k))
-      end do
+      associate (first => self%transform%blocks(1))
+        do p = 1 + 2*first%pitch, 2*first%pitch*first%ny, 2*first%pitch
+          part = part - sum(real(a%v(p:p + 1, k), dp)*b%v(p:p + 1, k))
+        end do
+      end associate
       t%first = 3
       t%nx = t%nx - 2
     end if

@@ -29,7 +29,7 @@ def change(case, *names):
         return [sim.profile(name) - start for name, start in zip(names, before, strict=True)]
 
 
-@both_cores
+@pytest.mark.parametrize("scheme", [*BOTH_CORES, "central4", "central6", "upwind5", "weno5"])
 @both_integrators
 @pytest.mark.parametrize("n", [2, 40])  # rows that fill vector registers take another path
 def test_single_precision_keeps_increments_far_below_its_last_bit(scheme, integrator, n):
