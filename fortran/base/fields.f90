@@ -9,7 +9,7 @@ module galiles_fields
   implicit none
   private
   public :: new_layout, new_field, aligned, copy_in, copy_out, row_sum, row_max, plane_dot
-  public :: largest_magnitude, multiply
+  public :: largest_magnitude, copy_values, multiply
 
   integer, parameter, public :: least_stride = 16   !< with halos; no vector spans two such rows
 
@@ -127,6 +127,15 @@ contains
     end do
     row_sum = row_sum + sum(partial)
   end function row_sum
+
+  !> Between two pointers a plain assignment would go through a temporary.
+  pure subroutine copy_values(n, from, into)
+    integer, intent(in) :: n
+    real(wp), intent(in) :: from(n)
+    real(wp), intent(out) :: into(n)
+
+    into = from
+  end subroutine copy_values
 
   pure subroutine multiply(n, a, b, product)
     integer, intent(in) :: n

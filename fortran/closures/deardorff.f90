@@ -13,7 +13,7 @@ module galiles_deardorff
   public :: energy_closure, energy_coefficient
 
   !> The closure sees at least this e, m2/s2, so that turbulence can start from none.
-  real(wp), parameter :: least_energy = 1.0e-14_wp
+  real(wp), parameter, public :: least_energy = 1.0e-14_wp
 
   type, extends(closure), public :: deardorff
   contains

@@ -7,7 +7,7 @@
 module galiles_heinz
   use galiles_clock, only: clock
   use galiles_constants, only: dp, wp
-  use galiles_deardorff, only: energy_closure, energy_coefficient
+  use galiles_deardorff, only: energy_closure, energy_coefficient, least_energy
   use galiles_domain, only: domain
   use galiles_eddies, only: eddies
   use galiles_fields, only: copy_in, copy_out, field, multiply, new_field, new_layout, tile
@@ -25,7 +25,6 @@ module galiles_heinz
   public :: new_heinz
 
   real(dp), parameter :: small_fraction = 0.01_dp
-  real(dp), parameter :: least_e = 1.0e-14_dp   !< m2/s2, so that round-off counts as no eddies
 
   !> `memory` is c, before it is bounded.
   type, extends(dynamic_closure), public :: heinz
@@ -126,7 +125,8 @@ contains
     end do
     call d%ranks%add_up(size(means), means)
     associate (delta2 => d%grid%delta(1:d%grid%nz)**2)
-      self%length2 = merge(delta2, 0.0_dp, max(means(:, 1), least_e) < small_fraction*means(:, 2))
+      self%length2 = merge(delta2, 0.0_dp, max(means(:, 1), real(least_energy, dp)) &
+        < small_fraction*means(:, 2))
       ! Under Deardorff's closure a steady shear sustains an e of about 0.1 Delta^2 |S|^2.
       sustained = 0.2_dp*delta2(1)*means(1, 3)
       if (walls(ground)%has_law .and. means(1, 2) < small_fraction*sustained) then

@@ -141,18 +141,21 @@ contains
       call MPI_Type_create_hindexed(n, lengths(:n), places(:n) - places(n), ranks%number, pieces, &
         status)
       call require_success(status, "MPI_Type_create_hindexed")
-      call MPI_Type_commit(pieces)
+      call MPI_Type_commit(pieces, status)
+      call require_success(status, "MPI_Type_commit")
       count = count + 1
       if (sending) then
         call MPI_Isend(anchor, 1, pieces, others(3 - side), 4 + side, line, &
           ranks%now%requests(count), status)
+        call require_success(status, "MPI_Isend")
         call ranks%tally(sum(int(lengths(:n), i8)), 1)
       else
         call MPI_Irecv(anchor, 1, pieces, others(side), 4 + side, line, &
           ranks%now%requests(count), status)
+        call require_success(status, "MPI_Irecv")
       end if
-      call require_success(status, merge("MPI_Isend", "MPI_Irecv", sending))
-      call MPI_Type_free(pieces)
+      call MPI_Type_free(pieces, status)
+      call require_success(status, "MPI_Type_free")
     end subroutine post
   end subroutine trade_levels
 

@@ -13,6 +13,10 @@ module galiles_thermodynamics
   !> Scattered cells are gathered so many at a time, which lets their exponentials be vectorised.
   integer, parameter, public :: batch = 16
 
+  !> The forms of N2 in cloud, in the order of their names.
+  character(*), parameter, public :: stratifications(3) = [character(6) :: "local", "parcel", "thl"]
+  integer, parameter, public :: local_form = 1, parcel_form = 2, thl_form = 3
+
   integer, parameter :: listed = 512   !< the most cells that are sought at once
   real(dp), parameter :: ratio = r_dry/r_vapour
   real(dp), parameter :: smooth_width = 0.5e-3_dp   !< kg/kg; Lamaakel and Matheou (2021), eq. 17
@@ -220,15 +224,19 @@ contains
 
   !> ql, thv, and N2 = `per_kelvin` (dthv/dthl dthl + dthv/dqt dqt) at level k, where dthl and dqt
   !> are the differences from below to above.
-  pure subroutine moist_buoyancy(air, k, n, per_kelvin, thl_below, thl, thl_above, qt_below, qt, &
+  !>
+  !> In cloud those `local_form` derivatives take both neighbours for saturated, and can so find an
+  !> inversion unstable. `parcel_form` brings the neighbours to this level and compares their thv.
+  pure subroutine moist_buoyancy(air, form, k, n, per_kelvin, thl_below, thl, thl_above, &
+    qt_below, qt, &
       qt_above, thv, ql, n2)
     type(atmosphere), intent(in) :: air
-    integer, intent(in) :: k, n
+    integer, intent(in) :: form, k, n
     real(dp), intent(in) :: per_kelvin
     real(wp), intent(in) :: thl_below(n), thl(n), thl_above(n), qt_below(n), qt(n), qt_above(n)
     real(wp), intent(out) :: thv(n), ql(n), n2(n)
     real(wp), parameter :: eps = real(virtual, wp)
-    real(dp), dimension(batch) :: theta, water, liquid, whole_thv, by_thl, by_qt
+    real(dp), dimension(batch) :: theta, water, liquid, whole_thv, by_thl, by_qt, jump
     real(dp) :: exner
     real(wp) :: scale, theta0, bound, tilt, worst
     integer :: cells(listed + batch), at(batch), start, found, first, i, p
@@ -245,6 +253,7 @@ contains
       ql(p) = 0
       worst = max(worst, qt(p) - tilt*thl(p))
     end do
+    if (form == thl_form) n2 = scale*(thl_above - thl_below)
     if (worst < bound) return
 
     start = 1
@@ -255,16 +264,29 @@ contains
         theta = air%theta0 + thl(at)
         water = qt(at)
         call condense(air, air%pressure(k), exner, theta, water, liquid, whole_thv, by_thl, by_qt)
+        if (form == parcel_form) jump = brought(thl_above, qt_above) - brought(thl_below, qt_below)
         do i = 1, batch
           if (liquid(i) <= 0) cycle
           p = at(i)
           ql(p) = real(liquid(i), wp)
           thv(p) = real(whole_thv(i) - air%theta0, wp)
-          n2(p) = scale*real(by_thl(i)*(thl_above(p) - thl_below(p)) &
-            + by_qt(i)*(qt_above(p) - qt_below(p)), wp)
+          if (form == local_form) jump(i) = by_thl(i)*(thl_above(p) - thl_below(p)) &
+            + by_qt(i)*(qt_above(p) - qt_below(p))
+          if (form /= thl_form) n2(p) = scale*real(jump(i), wp)
         end do
       end do
     end do
+
+  contains
+
+    !> The thv that the batch's cells of another level would have on this one.
+    pure function brought(their_thl, their_qt)
+      real(wp), intent(in) :: their_thl(n), their_qt(n)
+      real(dp) :: brought(batch), unused(batch, 3)
+
+      call condense(air, air%pressure(k), exner, air%theta0 + their_thl(at), &
+        real(their_qt(at), dp), unused(:, 1), brought, unused(:, 2), unused(:, 3))
+    end function brought
   end subroutine moist_buoyancy
 
   !> Solves ql = f(qt - qs(T)) by Newton's method, and differentiates thv at constant pressure.

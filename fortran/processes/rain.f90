@@ -4,17 +4,16 @@
 !> by what it gains and by what droplets carry. All that leaves the air is added to the ground.
 !> Only the cells with cloud or rain are listed, and worked on in batches.
 module galiles_rain
-  use mpi_f08, only: MPI_Recv, MPI_Send, MPI_Status
   use galiles_clock, only: clock
-  use galiles_constants, only: dp, i8, wp
+  use galiles_constants, only: dp, wp
   use galiles_domain, only: domain
-  use galiles_fields, only: copy_in, copy_out, field, largest_magnitude, layout, new_field, &
-    new_layout, row_sum, tile
+  use galiles_fields, only: copy_out, field, new_field, new_layout, row_sum, tile
   use galiles_flow, only: flow
-  use galiles_halos, only: exchange_levels, fill_halos
+  use galiles_halos, only: exchange_levels
   use galiles_ledger, only: ledger, name_length
-  use galiles_mpi_errors, only: require_success
   use galiles_process, only: process
+  use galiles_rain_fall, only: holds, list_cells, new_rainfall, parts_of_fall, rainfall
+  use galiles_rain_ground, only: slide, wet_ground
   use galiles_thermodynamics, only: batch, cloud_water
   use galiles_variables, only: place_of
   use galiles_warm_rain, only: convert, dry_up, fall_speeds, fall_through, parcels, rain_rates, &
@@ -22,9 +21,8 @@ module galiles_rain
   implicit none
   private
 
-  !> What has fallen is kept on cells that are fixed to the ground, in `memory(1)`. They are
-  !> renumbered as the grid moves on, so that each stays with the rank whose air is above it.
-  !> `kept` has by how many cells, the mean of all that has fallen, and what rounding has withheld.
+  !> `memory(1)` is the map of what has fallen. `kept` has by how many cells that is renumbered, its
+  !> mean, and what rounding has withheld.
   type, extends(process), public :: rain
     logical :: raining = .false., settling = .false.
     real(dp) :: droplets = 0, spread = 0
@@ -33,12 +31,12 @@ module galiles_rain
     integer, allocatable :: cells(:)          !< those of a level that need work
     real(wp), pointer, contiguous :: thl(:) => null(), qt(:) => null()   !< the level in hand
     real(wp), pointer, contiguous :: work(:, :) => null()                !< levels of points
-    real(wp), pointer, contiguous :: shaft(:, :) => null()   !< (4, point): `passing` and `reach`
+    type(rainfall) :: falling
   contains
     procedure :: configure, create, after_step, measure, map
   end type rain
 
-  !> The levels of `work`. The last two hold thl and qt, or qr and nr as they were before falling.
+  !> The levels of `work`. The last two hold thl and qt.
   integer, parameter :: liquid = 1, gain = 2, settled = 3, landed = 4, copies(2) = [5, 6]
   !> The profiles that it measures.
   integer, parameter :: rain_flux = 1, settling_flux = 2
@@ -71,7 +69,7 @@ contains
       self%memory_names = [character(name_length) :: "rain_total"]
       self%tray = new_field(d%memory, new_layout(s%nx, s%rows, 1, 1, 1, 0))
       call d%memory%take(self%work, s%plane, maxval(copies))
-      call d%memory%take(self%shaft, 4, s%plane)
+      self%falling = new_rainfall(d, self%moments)
       allocate (self%cells(s%nx*s%rows + batch))
     end associate
     call self%kept%put("rain_total", [0.0_dp])
@@ -85,6 +83,7 @@ contains
     type(flow), intent(inout) :: f
     type(clock), intent(in) :: now
     real(dp) :: sums(0:merge(2*d%grid%nz, 0, wp /= dp))   ! what lands, then what is withheld
+    real(dp) :: shift(2)
     logical :: changed
     integer :: parts, part, k
 
@@ -94,7 +93,7 @@ contains
     if (self%raining) parts = parts_of_fall(d, f%mean(:, self%moments), now%dt)
     do part = 1, parts
       if (part > 1) call exchange_levels(d%ranks, f%state(self%moments), d%grid%nz, 1)
-      call fall(self, d, f, now%dt/parts)
+      call self%falling%fall(d, f, now%dt/parts, self%work(:, landed))
     end do
     ! The halos still hold the level above as it was, so its droplets need no message.
     changed = .false.
@@ -112,153 +111,12 @@ contains
     call d%ranks%add_up(size(sums), sums)
     call self%kept%put("rain_total", self%kept%get("rain_total") + sums(:0))
     if (wp /= dp) call self%kept%put("rain_owed", self%kept%get("rain_owed") + sums(1:))
-    if (sums(0) > 0) call wet_ground(self, d, now%offset - now%dt/2*f%frame)
+    if (.not. sums(0) > 0) return
+    shift = self%kept%get("rain_shift")
+    call wet_ground(d, self%tray, now%offset - now%dt/2*f%frame, self%work(:, landed), shift, &
+      self%memory(1)%v)
+    call self%kept%put("rain_shift", shift)
   end subroutine after_step
-
-  !> Lists the n own cells of a tile where a exceeds `least` or b is positive. The last batch is
-  !> filled by repeating the last cell.
-  subroutine list_cells(t, a, least, b, cells, n)
-    type(tile), intent(in) :: t
-    real(wp), intent(in) :: a(t%plane), b(:)
-    real(dp), intent(in) :: least
-    integer, intent(inout) :: cells(:)
-    integer, intent(out) :: n
-    integer :: row, p
-
-    n = 0
-    do row = t%first, t%last, t%stride
-      do p = row, row + t%nx - 1
-        cells(n + 1) = p
-        n = n + merge(1, 0, max(a(p) - real(least, wp), b(p)) > 0)
-      end do
-    end do
-    if (n > 0) cells(n + 1:n + batch) = cells(n)
-  end subroutine list_cells
-
-  logical function holds(t, level)
-    type(tile), intent(in) :: t
-    real(wp), intent(in) :: level(t%plane)
-
-    holds = largest_magnitude(t%last - t%first + 1, level(t%first:)) > 0
-  end function holds
-
-  !> A fall through many cells at once is stable, but smears the shaft. So a step is divided until
-  !> the drops of no level's mean qr and nr cross much more than one.
-  pure integer function parts_of_fall(d, means, dt) result(parts)
-    type(domain), intent(in) :: d
-    real(dp), intent(in) :: means(:, :), dt
-    real(dp), parameter :: faint = 1.0e-9_dp, allowed = 0.2_dp, most = 100
-    real(dp) :: speed(batch, 2)
-    integer :: k
-
-    parts = 1
-    do k = 1, d%grid%nz
-      if (.not. means(k, 1) > faint) cycle
-      speed = fall_speeds(d%grid%rho(k), spread(means(k, 1), 1, batch), &
-        spread(means(k, 2), 1, batch))
-      parts = max(parts, ceiling(min(dt*speed(1, 1)*d%grid%level(k)%rdz - allowed, most)))
-    end do
-  end function parts_of_fall
-
-  !> From the lid down. Where z is split each rank waits for what falls from the one above, so the
-  !> rows go in several strips, which keeps all ranks at work.
-  subroutine fall(self, d, f, dt)
-    type(rain), intent(inout) :: self
-    type(domain), intent(in) :: d
-    type(flow), intent(in) :: f
-    real(dp), intent(in) :: dt
-    type(MPI_Status) :: receipt
-    type(tile) :: t
-    integer :: strips, strip, k, m, n, status
-    logical :: entering, touched
-
-    associate (s => d%points, ranks => d%ranks, shaft => self%shaft)
-      strips = min(2*ranks%ranks_z - 1, s%rows)
-      do strip = 1, strips
-        t = s%strip((strip - 1)*s%rows/strips + 1, strip*s%rows/strips, s%k1)
-        shaft(:, t%first:t%last) = 0
-        entering = s%k1 < d%grid%nz
-        if (entering) then
-          call MPI_Recv(shaft(1, t%first), 4*(t%last - t%first + 1), ranks%number, ranks%iz + 1, &
-            3, ranks%along_z, receipt, status)
-          call require_success(status, "MPI_Recv")
-        end if
-        touched = .false.
-        do k = s%k1, s%k0, -1
-          t%k = k
-          n = 0
-          associate (qr => f%state(self%moments(1))%v(:, k))
-            if (entering .or. holds(t, qr)) call list_cells(t, qr, trace, shaft(1, :), &
-              self%cells, n)
-          end associate
-          do m = 1, merge(2, 0, n > 0 .and. .not. touched)
-            self%work(t%first:t%last, copies(m)) = f%state(self%moments(m))%v(t%first:t%last, k + 1)
-          end do
-          if (n > 0) call fall_through_level(self, d, f, t, n, dt)
-          touched = n > 0
-          entering = touched
-        end do
-        if (s%k0 == 1) then
-          self%work(t%first:t%last, landed) = self%work(t%first:t%last, landed) &
-            + shaft(1, t%first:t%last)
-        else
-          call MPI_Send(shaft(1, t%first), 4*(t%last - t%first + 1), ranks%number, ranks%iz - 1, &
-            3, ranks%along_z, status)
-          call require_success(status, "MPI_Send")
-          call ranks%tally(4_i8*(t%last - t%first + 1), 1)
-        end if
-      end do
-    end associate
-  end subroutine fall
-
-  !> For the n listed cells. `copies` hold the level above as it was, and then this one.
-  subroutine fall_through_level(self, d, f, t, n, dt)
-    type(rain), intent(inout) :: self
-    type(domain), intent(in) :: d
-    type(flow), intent(in) :: f
-    type(tile), intent(in) :: t
-    integer, intent(in) :: n
-    real(dp), intent(in) :: dt
-    real(dp) :: q(batch, 2), drop(batch, 2), passing(batch), reach(batch)
-    integer :: at(batch), first, m, i
-
-    associate (k => t%k, g => d%grid, before => d%spare, a => t%first, b => t%last)
-      do m = 1, 2
-        before(a:b, m) = f%state(self%moments(m))%v(a:b, k)
-      end do
-      do first = 1, n, batch
-        at = self%cells(first:first + batch - 1)
-        q = before(at, :2)
-        drop = dt*fall_speeds(g%rho(k), q(:, 1), q(:, 2))
-        do m = 1, 2
-          passing = self%shaft(m, at)
-          reach = self%shaft(m + 2, at)
-          associate (v => f%state(self%moments(m))%v)
-            call fall_through(g%mass(k), g%mass(k)/g%rho(k), drop(:, m), &
-              real(self%work(at, copies(m)), dp), q(:, m), real(v(at, k - 1), dp), passing, reach)
-            do i = 1, batch
-              v(at(i), k) = real(q(i, m), wp)
-              self%shaft(m, at(i)) = real(passing(i), wp)
-              self%shaft(m + 2, at(i)) = real(reach(i), wp)
-            end do
-          end associate
-        end do
-      end do
-      do m = 1, 2
-        call copy(b - a + 1, before(a:, m), self%work(a:, copies(m)))
-      end do
-    end associate
-
-  contains
-
-    pure subroutine copy(length, from, into)
-      integer, intent(in) :: length
-      real(wp), intent(in) :: from(length)
-      real(wp), intent(out) :: into(length)
-
-      into = from
-    end subroutine copy
-  end subroutine fall_through_level
 
   !> Takes level k in hand, and finds its cloud water. The ranks that share it call this together.
   subroutine take_level(self, d, f, k, cloudy)
@@ -384,66 +242,6 @@ contains
       end associate
     end do
   end subroutine give_to_air
-
-  !> Shares what `landed` from each column between the four cells of ground that lay under it, with
-  !> the grid at this `offset`.
-  subroutine wet_ground(self, d, offset)
-    type(rain), intent(inout) :: self
-    type(domain), intent(in) :: d
-    real(dp), intent(in) :: offset(2)
-    real(dp) :: cells(2), shift(2), before(2)
-    integer :: i, j
-
-    cells = modulo(offset/[d%grid%dx, d%grid%dy], real([d%grid%nx, d%grid%ny], dp))
-    shift = aint(cells)
-    before = self%kept%get("rain_shift")
-    call self%kept%put("rain_shift", shift)
-    if (d%points%k0 > 1) return
-    associate (ground => self%memory(1)%v(:, 1), part => d%spare(:d%transform%points, 1), &
-        s => self%tray%shape, over => cells - shift)
-      call slide(d, self%tray, nint(shift - before), ground)
-      call copy_out(d%points, self%work(:, landed), part)
-      call copy_in(s, part, self%tray%v)
-      call fill_halos(d%ranks, [self%tray], d%grid%nz)
-      do j = 0, 1
-        do i = 0, 1
-          call copy_out(displaced(s, -i, -j), self%tray%v, part)
-          ground(:size(part)) = ground(:size(part)) &
-            + real(abs(1 - i - over(1))*abs(1 - j - over(2)), wp)*part
-        end do
-      end do
-    end associate
-  end subroutine wet_ground
-
-  !> The layout whose own points are i cells further along x, and j along y.
-  pure type(layout) function displaced(s, i, j)
-    type(layout), intent(in) :: s
-    integer, intent(in) :: i, j
-
-    displaced = s
-    displaced%origin = s%origin + i + j*s%stride
-  end function displaced
-
-  !> Gives each cell of a periodic map the value from `by` cells further on. It moves a cell at a
-  !> time through the halos, the shorter way round.
-  subroutine slide(d, tray, by, values)
-    type(domain), intent(in) :: d
-    type(field), intent(in) :: tray
-    integer, intent(in) :: by(2)
-    real(wp), intent(inout) :: values(d%transform%points)
-    integer :: left(2), step(2)
-
-    associate (period => [d%grid%nx, d%grid%ny])
-      left = modulo(by + period/2, period) - period/2
-    end associate
-    do while (any(left /= 0))
-      step = max(-1, min(left, 1))
-      call copy_in(tray%shape, values, tray%v)
-      call fill_halos(d%ranks, [tray], d%grid%nz)
-      call copy_out(displaced(tray%shape, step(1), step(2)), tray%v, values)
-      left = left - step
-    end do
-  end subroutine slide
 
   !> The sums over my cells of level k of its fluxes and rates, in the limit of a short step.
   !> `landed` becomes the flux of water through each cell's floor.

@@ -16,7 +16,7 @@ module galiles_subgrid
   use galiles_constants, only: wp
   use galiles_domain, only: domain
   use galiles_eddies, only: eddies
-  use galiles_fields, only: aligned, field, tile
+  use galiles_fields, only: aligned, copy_values, field, tile
   use galiles_flow, only: flow
   use galiles_modes, only: blend, clear
   use galiles_passage, only: places_for, slots_of, visit, visits
@@ -144,7 +144,7 @@ contains
           end do
         end if
         do c = xz, yz
-          call keep(points, self%strain(:, c), self%shear_below(a:b, c))
+          call copy_values(points, self%strain(:, c), self%shear_below(a:b, c))
         end do
       end associate
     end subroutine mix
@@ -324,12 +324,4 @@ contains
 
     flux = (eddy*max(k1 + k2, least) + molecular)*gradient
   end subroutine weigh
-
-  pure subroutine keep(n, from, into)
-    integer, intent(in) :: n
-    real(wp), intent(in) :: from(n)
-    real(wp), intent(out) :: into(n)
-
-    into = from
-  end subroutine keep
 end module galiles_subgrid

@@ -88,7 +88,8 @@ contains
 
     associate (a => t%first, b => t%last, k => t%k, n2 => work(:, 1), ql => work(:, 2))
       if (f%buoyant) then
-        call f%stratification(d, t, max(k - 1, 1), min(k + 1, d%grid%nz), f%thv%v(a:b, k), ql, n2)
+        call f%stratification(d, t, max(k - 1, 1), min(k + 1, d%grid%nz), f%thv%v(a:b, k), ql, n2, &
+          f%closure_form)
         if (fastest%wanted) fastest%buoyancy_squared = max(fastest%buoyancy_squared, &
           real(largest_magnitude(b - a + 1, n2), dp))
       else

@@ -3,7 +3,8 @@ module galiles_flow
   use galiles_constants, only: dp, gravity, wp
   use galiles_domain, only: domain
   use galiles_fields, only: field, new_field, tile
-  use galiles_thermodynamics, only: air_of, atmosphere, dry_buoyancy, moist_buoyancy
+  use galiles_thermodynamics, only: air_of, atmosphere, dry_buoyancy, local_form, &
+    moist_buoyancy, stratifications
   use galiles_variables, only: first_scalar, iu, iv, place_of, read_variables, variable
   implicit none
   private
@@ -20,6 +21,7 @@ module galiles_flow
     logical :: buoyant = .false., moist = .false.
     integer :: thl = 0, qt = 0              !< their places among the variables
     type(atmosphere) :: air
+    integer :: closure_form = local_form    !< of the N2 that the closure sees
     type(field) :: thv                      !< less theta0; filled together with the closure
   contains
     procedure :: configure, allocate_fields, reference, stratification
@@ -41,6 +43,8 @@ contains
     self%moist = self%qt > 0
     call move_alloc(self%air%pressure, pressure)
     self%air = air_of(d%keys%physics)
+    self%closure_form = maxloc(merge(1, 0, stratifications == &
+      d%given%word("sgs.stratification")), 1)
     if (.not. allocated(self%mean)) then
       allocate (self%mean(d%grid%nz, 0:self%n), source=0.0_dp)
       allocate (pressure(d%grid%nz), source=self%air%surface_pressure)
@@ -83,15 +87,18 @@ contains
   end function reference
 
   !> thv and ql on a tile of `gridded`, and N^2 from the difference between levels `low` and `high`.
-  subroutine stratification(self, d, t, low, high, thv, ql, n2)
+  subroutine stratification(self, d, t, low, high, thv, ql, n2, form)
     class(flow), intent(in) :: self
     type(domain), intent(in) :: d
     type(tile), intent(in) :: t
     integer, intent(in) :: low, high
     real(wp), intent(out) :: thv(t%first:t%last), ql(t%first:t%last), n2(t%first:t%last)
+    integer, intent(in), optional :: form
     real(dp) :: per_kelvin
-    integer :: i
+    integer :: i, chosen
 
+    chosen = local_form
+    if (present(form)) chosen = form
     per_kelvin = 0
     if (high > low) per_kelvin = gravity*(1/(d%grid%z(high) - d%grid%z(low)))/d%grid%thv(t%k)
     associate (a => t%first, b => t%last, k => t%k, thl => self%gridded(self%thl))
@@ -101,7 +108,8 @@ contains
         return
       end if
       associate (qt => self%gridded(self%qt))
-        call moist_buoyancy(self%air, k, b - a + 1, per_kelvin, thl%v(a:b, low), thl%v(a:b, k), &
+        call moist_buoyancy(self%air, chosen, k, b - a + 1, per_kelvin, thl%v(a:b, low), &
+          thl%v(a:b, k), &
           thl%v(a:b, high), qt%v(a:b, low), qt%v(a:b, k), qt%v(a:b, high), thv, ql, n2)
       end associate
       do i = first_scalar, self%n

@@ -6,7 +6,7 @@ module galiles_clouds
   use galiles_fields, only: largest_magnitude, tile
   use galiles_flow, only: flow
   use galiles_ledger, only: ledger
-  use galiles_thermodynamics, only: moist_buoyancy
+  use galiles_thermodynamics, only: cloud_water
   use galiles_variables, only: iw
   implicit none
   private
@@ -24,12 +24,12 @@ contains
     type(flow), intent(in) :: f
     integer, intent(in) :: k
     real(wp), intent(out) :: ql(d%transform%points)
+    logical :: any_cloud
 
     associate (thl => d%spare(:, 2), qt => d%spare(:, 3))
       call d%to_grid(f%state(f%thl), k, thl)
       call d%to_grid(f%state(f%qt), k, qt)
-      call moist_buoyancy(f%air, k, size(ql), 0.0_dp, thl, thl, thl, qt, qt, qt, d%spare(:, 4), &
-        ql, d%spare(:, 5))
+      call cloud_water(f%air, k, size(ql), thl, qt, ql, any_cloud)
     end associate
   end subroutine liquid_water
 

@@ -96,14 +96,21 @@ class Resolved:
             return (field[above] - field[below]) / (z[above] - z[below])
 
         thl = self.fields["thl"]
-        if physics.thermo == "dry":
+        if physics.thermo == "dry" or self.case.sgs.stratification == "thl":
             return GRAVITY / physics.theta0 * slope(thl)
         qt, pressure, step = self.fields["qt"], column(core.profiles()["pressure"]), 0.01
         up, down = (
             virtual_theta(pressure, thl + h * slope(thl), qt + h * slope(qt), physics.saturation)
             for h in (step, -step)
         )
-        return GRAVITY / physics.theta0 * (up - down) / (2 * step)
+        gradient = (up - down) / (2 * step)
+        if self.case.sgs.stratification == "parcel":
+            up, down = (
+                virtual_theta(pressure, thl[side], qt[side], physics.saturation)
+                for side in (above, below)
+            )
+            gradient = np.where(core.get("ql") > 0, (up - down) / (z[above] - z[below]), gradient)
+        return GRAVITY / physics.theta0 * gradient
 
     def leonard(self, smooth):
         u = self.velocity - self.velocity.mean(axis=(-2, -1), keepdims=True)

@@ -22,6 +22,7 @@ from flows import (
     tendencies,
     white_noise,
 )
+from galiles import Case, Simulation
 
 both_cores = pytest.mark.parametrize("scheme", BOTH_CORES)
 DISCRETISATIONS = {scheme: dict(scheme=scheme) for scheme in SCHEMES} | {
@@ -74,15 +75,24 @@ def test_smagorinsky_with_stratification_and_wall_damping(numerics, walls):
 
 @both_cores
 @pytest.mark.parametrize("saturation", ["all_or_nothing", "smooth"])
-def test_smagorinsky_sees_the_saturated_stratification_in_cloud(scheme, saturation):
+@pytest.mark.parametrize("form", ["local", "parcel", "thl"])
+def test_smagorinsky_sees_the_chosen_stratification_in_cloud(scheme, saturation, form):
     """The core differentiates before its last correction: up to 5e-9 in a blend 1e-3 wide."""
     case = closure_case(scheme, "free_slip", "smagorinsky", "moist")
-    case = changed(case, physics=dict(saturation=saturation))
+    case = changed(case, physics=dict(saturation=saturation), sgs=dict(stratification=form))
     with started(case, cumulus_fields(case), FRAME) as core:
         flow = Resolved(core)
         assert 0.1 < np.mean(core.get("ql") > 0) < 0.9
         expected = (0.17 * flow.delta) ** 4 * np.maximum(flow.strain2 - 3 * flow.n2, 0)
         assert_close(core.get("nu_t") ** 2, expected, 5e-6)
+
+
+@pytest.mark.parametrize(("form", "mixes"), [("local", True), ("parcel", False), ("thl", False)])
+def test_only_the_local_form_takes_the_top_of_a_stratocumulus_for_unstable(form, mixes):
+    grid = {"grid.nx": 2, "grid.ny": 2, "initial.noise_thl": 0.0, "sgs.stratification": form}
+    with Simulation(Case.load("dycoms_rf01").updated(grid)) as sim:
+        top = np.flatnonzero(sim.profile("ql"))[-1]
+        assert (sim.profile("nu_t")[top] > 0) == mixes
 
 
 @all_settings

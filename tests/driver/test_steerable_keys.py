@@ -58,6 +58,7 @@ STEERING = {
             "radiation": dict(top_cooling=10.0, base_warming=90.0, absorption=5.0)
             | dict(divergence=1e-4, inversion_density=2.0, inversion_qt=1e-3),
             "microphysics": dict(droplets=1e7, droplet_spread=1.1),
+            "sgs": dict(stratification="thl"),
         },
     ),
     "ekman": (

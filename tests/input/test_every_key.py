@@ -32,7 +32,7 @@ FLOW = {
     "sgs": dict(
         model="dynamic", cs=0.1, prandtl=0.9, wall_exponent=1.0, update_every=1, mix_scalars=False
     )
-    | dict(once_per_step=True),
+    | dict(once_per_step=True, stratification="thl"),
     "surface": dict(momentum="log_law", scalars="flux", z0=0.02, z0h=1e-3, kappa=0.35)
     | dict(sampling="plane", level=2, time=[0.0, 5.0], thl_flux=0.05, qt_flux=1e-4)
     | dict(tracer_flux=0.1, temperature=299.0, temperature_trend=1e-3, ustar=0.2)

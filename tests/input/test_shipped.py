@@ -164,5 +164,8 @@ def test_cumulus_that_crosses_the_grid_draws_a_warning(changes, warned):
 
 @pytest.mark.parametrize("name", ["dycoms_rf01", "dycoms_rf02"])
 def test_a_stratocumulus_that_the_closure_mixes_draws_a_warning(name):
-    (line,) = Case.load(name).updated({"sgs.mix_scalars": True}).warnings()
-    assert line.startswith("sgs.mix_scalars") and "stratocumulus" in line
+    mixed = Case.load(name).updated({"sgs.mix_scalars": True})
+    assert not mixed.updated({"sgs.stratification": "parcel"}).warnings()
+    for closure in ("smagorinsky", "deardorff"):
+        lines = mixed.updated({"sgs.model": closure}).warnings()
+        assert any(x.startswith("sgs.stratification") and "stratocumulus" in x for x in lines)

@@ -2,10 +2,10 @@
 
 Each flow runs on the ground and in the paper's moving frame. The bubble has no noise, so its error
 is the difference between the two fields. A turbulent flow's is the difference between the means
-of two ensembles, over the second half of the run.
+of two ensembles, after the first two hours, or half of a shorter run.
 """
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -32,23 +32,35 @@ def case_of(flow, args):
     changes = study.columns(case, args.size)
     if flow.startswith("rico"):
         changes["time.end_time"] = args.hours * study.HOUR
+        changes |= {"grid.lz": args.top, "grid.nz": round(args.top / 40)}
+        changes["top.damping_above"] = 0.8 * args.top
+        changes["output.field_interval"] = changes["output.slice_interval"] = 0
+        changes["output.series_interval"] = 120.0
         changes["physics.saturation"] = "smooth" if flow == "rico_smooth" else None
     return case.updated(changes)
 
 
+def variants(args):
+    """The paper has smooth saturation with the fourth order only."""
+    pairs = product(args.flows, (scheme for scheme in SCHEMES if scheme in args.schemes))
+    return [(f, scheme) for f, scheme in pairs if f != "rico_smooth" or scheme == "central4"]
+
+
+def run_member(args, flow, scheme, frame, seed):
+    changes = {"numerics.scheme": scheme, "numerics.precision": args.precision}
+    changes |= {"frame.mode": frame, "initial.seed": seed}
+    if scheme == "spectral" and flow == "rico":
+        changes |= {"numerics.integrator": "rk53", "sgs.once_per_step": True}
+    folder = args.out / f"cross_grid_{args.size}_{args.precision}" / flow / f"{scheme}_{frame}"
+    study.complete(case_of(flow, args).updated(changes), folder / f"member_{seed:03d}")
+    return folder
+
+
 def run(args):
     folders = {}
-    for flow in args.flows:
-        members = 1 if flow.startswith("bubble") else args.members
-        for scheme in args.schemes:
-            for frame in FRAMES:
-                changes = {"numerics.scheme": scheme, "numerics.precision": args.precision}
-                case = case_of(flow, args).updated(changes | {"frame.mode": frame})
-                home = args.out / f"cross_grid_{args.size}_{args.precision}" / flow
-                folders[flow, scheme, frame] = home / f"{scheme}_{frame}"
-                for seed in range(members):
-                    folder = folders[flow, scheme, frame] / f"member_{seed:03d}"
-                    study.complete(case.updated({"initial.seed": seed}), folder)
+    for (flow, scheme), frame in product(variants(args), FRAMES):
+        for seed in range(1 if flow.startswith("bubble") else args.members):
+            folders[flow, scheme, frame] = run_member(args, flow, scheme, frame, seed)
     return folders
 
 
@@ -83,7 +95,7 @@ def analyse_turbulence(report, flow, pairs):
     before = None
     for ax, (scheme, (ground, moving)) in zip(axes, pairs.items(), strict=True):
         end = post.open_run(moving).time
-        table = post.compare([moving, ground], end / 2, end)
+        table = post.compare([moving, ground], min(end / 2, 2 * study.HOUR), end)
         for name in ("vtke", "lwp", "cloud_cover") if flow.startswith("rico") else ("vtke",):
             base, row = table.loc[name].iloc[0], table.loc[name].iloc[1]
             noise = 100 * row.noise / base["mean"]
@@ -115,8 +127,8 @@ def analyse(args, folders):
         f"Cross-grid flow, {args.size} columns a side, {args.precision} precision. Bubbles: "
         f"{2560 / args.size:g} m, at {BUBBLE_TIME:g} s. Turbulence: 40 m, {args.members} members.",
     )
-    schemes = [scheme for scheme in SCHEMES if scheme in args.schemes]
-    for flow in args.flows:
+    for flow in dict(variants(args)):
+        schemes = [scheme for each, scheme in variants(args) if each == flow]
         pairs = {scheme: [folders[flow, scheme, frame] for frame in FRAMES] for scheme in schemes}
         (analyse_bubble if flow.startswith("bubble") else analyse_turbulence)(report, flow, pairs)
         for scheme, pair in pairs.items():
@@ -132,6 +144,7 @@ if __name__ == "__main__":
     parser.add_argument("--flows", choices=FLOWS, nargs="+", default=FLOWS, help="to run")
     parser.add_argument("--schemes", choices=SCHEMES, nargs="+", default=SCHEMES, help="to run")
     parser.add_argument("--members", type=int, default=3, help="of each turbulent ensemble")
+    parser.add_argument("--top", type=float, default=4000.0, help="of rico's domain, in m")
     parser.add_argument("--hours", type=int, default=6, help="of rico; the paper has 18")
     parser.add_argument(
         "--bubble-end", type=float, default=BUBBLE_TIME, help="in s; the paper has 3600"

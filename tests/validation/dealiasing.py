@@ -1,155 +1,192 @@
-"""The four treatments of aliasing, beside the findings of Margairaz et al. (2018).
+"""The four treatments of aliasing on two grids, beside the findings of Margairaz et al. (2018).
 
 A finding counts as confirmed if our figure has the paper's sign and is within a factor of two of
-it. The study fails if a run that should be turbulent and steady is not.
+it. The study fails if the momentum budget of a run does not close. How far a run is from steady is
+reported, and is no failure: that depends on the time that it was given.
 """
 
-import time
-from contextlib import ExitStack
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
+import dealiasing_runs as runs
 import galiles
 import galiles_post as post
 import neutral_layer
 import study
-from neutral_layer import AVERAGE_FROM, RELEASE
+from dealiasing_runs import FILTERS, METHODS, RECORD
 
-FILTERS = ("truncation", "smoothing")
-VARIANCE_ERRORS = {  # per cent, below 0.15 H: the paper's Table 2 at 128³, its coarsest
-    "truncation": {"uu": 21.5, "vv": 20.8, "ww": 19.8},
-    "smoothing": {"uu": 5.0, "vv": 16.7, "ww": 9.5},
+BLOCK = 2 * RECORD  # about half of H/u*
+BANDS = {"large": (0, 0.2), "small": (0.2, 0.6)}  # of k/k_N
+# In per cent: what is measured, its label, and the paper's figure or range at 128³, its coarsest.
+FINDINGS = {
+    "truncation": [
+        ("u", "overshoot of U", (2, np.inf)),
+        ("mke", "excess of mean kinetic energy", (2, np.inf)),
+        ("large", "energy of u at k/k_N ≤ 0.2", (-25,)),
+        ("small", "energy of u at 0.2 < k/k_N ≤ 0.6", (50,)),
+        *((name, f"error of {name}", (x,)) for name, x in dict(uu=21.5, vv=20.8, ww=19.8).items()),
+    ],
+    "smoothing": [
+        ("u", "overshoot of U", (7, 8.5)),
+        ("mke", "excess of mean kinetic energy", (12,)),
+        *((name, f"error of {name}", (x,)) for name, x in dict(uu=5.0, vv=16.7, ww=9.5).items()),
+    ],
 }
 NO_ADVECTION = "0, but their code then scales the advection away"
 
 
-def savings(args):
-    """The per cent of a step that each filter saves. The methods take turns, since the speed of a
-    machine changes over the hours of a study."""
-    case = galiles.Case.load("neutral").updated(
-        study.cube(args.size) | {"numerics.integrator": "ab2"}
-    )
-    with ExitStack() as stack:
-        sims = []
-        for method in ("three_halves", *FILTERS):
-            changes = {"numerics.dealias": method, "numerics.precision": args.precision}
-            sims.append(stack.enter_context(galiles.Simulation(case.updated(changes))))
-        seconds = np.zeros((15, len(sims)))
-        for turn, method in np.ndindex(seconds.shape):
-            started = time.process_time()
-            sims[method].advance(steps=12)
-            seconds[turn, method] = time.process_time() - started
-    saved = 100 * (1 - np.median(seconds[:, 1:] / seconds[:, :1], axis=0))
-    return dict(zip(FILTERS, saved, strict=True))
-
-
 def run(args):
-    layer = partial(neutral_layer.run, args, args.precision, integrator="ab2")
-    folders = {method: layer(method) for method in ("three_halves", *FILTERS)}
+    coarse = args.size // 2
+    hours = {coarse: args.coarse_hours, args.size: args.hours}
+    folders = {
+        size: {method: runs.average(args, size, method, hours[size]) for method in METHODS}
+        for size in hours
+    }
     try:
-        folders["none"] = layer("none", end=RELEASE)
-    except galiles.BlowUp as error:
-        folders["none"] = error
-    return folders, savings(args)
+        aliased = runs.settle(args, coarse, "none")
+    except galiles.BlowUp:
+        aliased = None
+    return folders, aliased, runs.savings(args)
 
 
-def finding(report, quantity, value, low, high=None):
+def band_energy(folder, low, high, span):
+    """The energy of u between two fractions of the largest wavenumber, in u*², at each height."""
+    spectra = post.open_run(folder).spectra(*span).u.unstack("z")
+    k = spectra.index / spectra.index[-1]
+    ustar = post.wall.friction_velocity(folder, *span)
+    return spectra[(k > low) & (k <= high * (1 + 1e-9))].sum() / ustar**2
+
+
+def departures(folder, exact, span):
+    found = post.wall.errors(folder, exact, *span)
+    for name, band in BANDS.items():
+        ratio = band_energy(folder, *band, span) / band_energy(exact, *band, span)
+        found[name] = ratio.mean() - 1
+    return 100 * found
+
+
+def with_errors(folder, exact, start):
+    """The departures over the whole window, and their standard errors among its blocks."""
+    end = post.open_run(folder).time
+    count = max(2, int((end - start) // BLOCK))
+    edges = start + RECORD * np.linspace(0, (end - start) / RECORD, count + 1).round()
+    blocks = pd.DataFrame([departures(folder, exact, span) for span in pairwise(edges)])
+    return departures(folder, exact, (start, end)), blocks.sem()
+
+
+def momentum_budget(folder, start):
+    """The largest error of stress = force - acceleration, in u*², and the change of the bulk wind
+    in per cent an hour. Both are taken between the middles of the first and the last record."""
+    run = post.open_run(folder)
+    spans = (start, start + RECORD), (run.time - RECORD, run.time)
+    first, last = (run.profiles(*span) for span in spans)
+    length = run.time - start - RECORD
+    ends = sum(run.profiles(*span, faces=True).uw for span in spans) * RECORD / 2
+    stress = (run.profiles(start, faces=True).uw * (length + RECORD) - ends) / length
+    push = (run.case["forcing.body_force_x"] - (last.u - first.u) / length) * first.thickness
+    error = np.abs(stress.to_numpy()[:-1] + push[::-1].cumsum()[::-1].to_numpy()).max()
+    drift = 100 * (last.u.mean() / first.u.mean() - 1) * study.HOUR / length
+    return error / neutral_layer.USTAR**2, drift
+
+
+def finding(report, quantity, value, text, paper):
     """Set our figure beside the paper's figure or range."""
-    paper = f"{low:g}" if high is None else f"{low:g} to {high:g}"
-    ends = [factor * end for factor in (0.5, 2) for end in (low, low if high is None else high)]
-    verdict(report, quantity, value, paper, min(ends) <= value <= max(ends))
+    ends = [factor * end for factor in (0.5, 2) for end in paper]
+    theirs = " to ".join(f"{end:g}" for end in paper).replace("to inf", "or more")
+    verdict(report, quantity, text, theirs, min(ends) <= value <= max(ends))
 
 
 def verdict(report, quantity, value, paper, confirmed):
     report.note(quantity, value, paper, verdict="confirmed" if confirmed else "not confirmed")
 
 
-def resolved_stress(folder):
-    """The largest resolved stress in the last hour of the spin-up."""
-    return -post.open_run(folder).profiles(RELEASE - study.HOUR, RELEASE).uw_resolved.min()
+def analyse_grid(report, size, folders, start):
+    for method, folder in folders.items():
+        label, (error, drift) = f"{size}³, {method}", momentum_budget(folder, start)
+        report.check(f"{label}: error of the momentum budget / u*²", error, 0, 0.05)
+        off = neutral_layer.stress_error(folder, start)
+        report.note(f"{label}: stress off the steady one / u*²", off)
+        report.note(f"{label}: u* (m/s)", post.wall.friction_velocity(folder, start), 0.45)
+        report.note(f"{label}: drift of the bulk wind (%/h)", drift)
+    found = {m: with_errors(folders[m], folders["three_halves"], start) for m in FILTERS}
+    for method, (value, error) in found.items():
+        for name, label, paper in FINDINGS[method]:
+            text = f"{value[name]:+.1f} ± {error[name]:.1f}"
+            finding(report, f"{size}³, {method}: {label} (%)", value[name], text, paper)
+    return found
 
 
-def band_energy(folder, low, high):
-    """The energy of u between two fractions of the largest wavenumber, in u*², at each height."""
-    spectra = post.open_run(folder).spectra(AVERAGE_FROM).u.unstack("z")
-    k = spectra.index / spectra.index[-1]
-    ustar = post.wall.friction_velocity(folder, AVERAGE_FROM)
-    return spectra[(k > low) & (k <= high * (1 + 1e-9))].sum() / ustar**2
+def analyse_resolution(report, coarse, fine):
+    """The paper has truncation's errors fall as the grid is refined, and smoothing's stay."""
+    for method, name, falls in (
+        ("truncation", "u", True),
+        ("truncation", "small", True),
+        ("smoothing", "u", False),
+    ):
+        label = next(label for each, label, _ in FINDINGS[method] if each == name)
+        (before, first), (after, second) = coarse[method], fine[method]
+        change, error = abs(after[name]) - abs(before[name]), np.hypot(first[name], second[name])
+        quantity = f"refining, {method}: change in the size of the {label} (points)"
+        text, paper = f"{change:+.1f} ± {error:.1f}", "falls" if falls else "does not fall"
+        verdict(report, quantity, text, paper, (change < -2 * error) == falls)
 
 
 def analyse(args, results):
-    folders, saved = results
+    (folders, aliased, saved), start = results, runs.settled(args)
     report = study.Report(
-        args.out / f"dealiasing_{args.size}",
-        f"neutral, {neutral_layer.describe(args)}, AB2, {args.precision} precision; "
-        "differences from three_halves. The paper's figures are for 128³ to 256³.",
+        runs.home(args),
+        f"neutral, AB2, {args.precision} precision, means over {args.coarse_hours:g} h on the "
+        f"coarse grid and {args.hours:g} h on the fine; differences from three_halves, with their "
+        "standard errors. The paper's figures are for 128³ to 256³.",
     )
-    exact, aliased = folders["three_halves"], folders.pop("none")
-    for method, folder in folders.items():
-        error = neutral_layer.stress_error(folder)
-        report.check(f"{method}: largest error of the stress / u*²", error, 0, 0.05)
-    if isinstance(aliased, galiles.BlowUp):
-        report.note("none: share of the resolved stress left", "blew up", NO_ADVECTION)
-    else:
-        share = resolved_stress(aliased) / resolved_stress(exact)
-        report.note("none: share of the resolved stress left", share, NO_ADVECTION)
-
-    errors = {m: 100 * post.wall.errors(folders[m], exact, AVERAGE_FROM) for m in FILTERS}
-    edges = np.linspace(AVERAGE_FROM, args.hours * study.HOUR, 3)
-    for method, folder in folders.items():
-        ustar = [post.wall.friction_velocity(folder, *half) for half in pairwise(edges)]
-        report.note(f"{method}: u* in each half (m/s)", "{:.4f}, {:.4f}".format(*ustar), 0.45)
+    found = [analyse_grid(report, size, each, start) for size, each in folders.items()]
+    analyse_resolution(report, *found)
     for method in FILTERS:
-        halves = [100 * post.wall.errors(folders[method], exact, *half) for half in pairwise(edges)]
-        spread = abs(halves[0] - halves[1]) / 2
-        text = ", ".join(f"{spread[name]:.1f}" for name in ("u", "mke", "uu", "vv", "ww"))
-        report.note(f"{method}: standard errors of U, energy, uu, vv, ww (%)", text)
-    finding(report, "smoothing: overshoot of U (%)", errors["smoothing"].u, 7, 8.5)
-    finding(report, "smoothing: excess of mean kinetic energy (%)", errors["smoothing"].mke, 12)
-    overshoot = errors["truncation"].u
-    verdict(report, "truncation: overshoot of U (%)", overshoot, "2 or more", overshoot >= 1)
-    for low, high, paper in ((0, 0.2, -25), (0.2, 0.6, 50)):
-        ratio = band_energy(folders["truncation"], low, high) / band_energy(exact, low, high)
-        quantity = f"truncation: energy at {low} < k/k_N ≤ {high} (%)"
-        finding(report, quantity, 100 * (ratio.mean() - 1), paper)
-    for method in FILTERS:
-        for name, paper in VARIANCE_ERRORS[method].items():
-            finding(report, f"{method}: error of {name} (%)", errors[method][name], paper)
-        finding(report, f"{method}: processor time saved per step (%)", saved[method], 15, 25)
-
-    draw(report, folders, None if isinstance(aliased, galiles.BlowUp) else aliased)
+        quantity = f"{method}: processor time saved per step (%)"
+        finding(report, quantity, saved[method], saved[method], (15, 25))
+    share = "blew up"
+    if aliased:
+        exact = aliased.with_name(aliased.name.replace("none", "three_halves"))
+        left = [
+            post.open_run(f).profiles(start - BLOCK).uw_resolved.min() for f in (aliased, exact)
+        ]
+        share = left[0] / left[1]
+    report.note(f"{args.size // 2}³, none: share of the resolved stress left", share, NO_ADVECTION)
+    draw(report, folders, start)
     return report
 
 
-def draw(report, folders, aliased):
-    figure, (wind, shear, uu, ww, spectrum, energy) = report.panels(2, 3)
-    runs = folders | ({"none": aliased} if aliased else {})
-    for colour, (method, folder) in zip(study.COLOURS, runs.items(), strict=False):
-        start = RELEASE - study.HOUR if method == "none" else AVERAGE_FROM
-        mean, phi = post.wall.profiles(folder, start), post.wall.phi_m(folder, start)
-        wind.semilogx(mean.z_over_h, mean.u_plus, color=colour, label=method)
-        shear.plot(phi, phi.index / 1000, color=colour)
-        uu.plot(mean.uu_plus, mean.z_over_h, color=colour)
-        ww.plot(mean.ww_plus, mean.z_over_h, color=colour)
-        spectra = post.wall.spectra(folder, start)
-        level = spectra.loc[min(spectra.index.unique("z"), key=lambda z: abs(z - 100))].iloc[:-1]
-        spectrum.loglog(level.kz, level.normalised, color=colour)
-        history = post.wall.kinetic_energy(folder)
-        energy.plot(history.turnovers, history.total, color=colour)
-    wind.plot(mean.z_over_h, mean.log_law, ":", color="black", label="log law")
+def draw(report, folders, start):
+    figure, (wind, shear, uu, ww, *ratios) = report.panels(2, 3)
+    for style, (size, each) in zip((":", "-"), folders.items(), strict=True):
+        for colour, (method, folder) in zip(study.COLOURS, each.items(), strict=False):
+            line = {"color": colour, "linestyle": style}
+            mean, phi = post.wall.profiles(folder, start), post.wall.phi_m(folder, start)
+            wind.semilogx(mean.z_over_h, mean.u_plus, label=f"{method}, {size}³", **line)
+            shear.plot(phi, phi.index / 1000, **line)
+            uu.plot(mean.uu_plus, mean.z_over_h, **line)
+            ww.plot(mean.ww_plus, mean.z_over_h, **line)
+            if method in FILTERS:
+                ratio = post.wall.spectral_ratio(folder, each["three_halves"], start).mean(axis=1)
+                k = ratio.index / (ratio.index[0] * size / 2)
+                ratios[FILTERS.index(method)].plot(k, 100 * ratio, **line)
+    wind.plot(mean.z_over_h, mean.log_law, color="black", linewidth=0.7, label="log law")
     wind.set(xlabel="z/H", ylabel="$U/u_*$")
     shear.set(xlabel="$Φ_m$", ylabel="z/H", xlim=(0, 3), ylim=(0, 0.5))
     uu.set(xlabel="$uu/u_*^2$", ylabel="z/H")
     ww.set(xlabel="$ww/u_*^2$", ylabel="z/H")
-    spectrum.set(xlabel="$k_x z$", ylabel="$E_u/(u_*^2 z)$ near z = 0.1 H", ylim=(1e-3, 30))
-    energy.set(xlabel="$t u_*/H$", ylabel="kinetic energy (m²/s²)")
-    wind.legend(fontsize=8)
+    for ax, method in zip(ratios, FILTERS, strict=True):
+        ax.axhline(0, color="black", linewidth=0.7)
+        ax.set(xlabel="$k_x/k_N$", ylabel=f"excess of $E_u$ with {method} (%)")
+    figure.legend(*wind.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     report.save(figure, "treatments")
 
 
 if __name__ == "__main__":
-    parser = study.options(__doc__, 64, "cells a side; the paper has 64 to 256")
-    neutral_layer.add_duration(parser)
+    parser = study.options(__doc__, 128, "cells a side of the finer grid; the paper has up to 256")
+    parser.add_argument("--settle", type=float, default=2.0, help="hours before the means begin")
+    parser.add_argument("--hours", type=float, default=4.0, help="of the means on the finer grid")
+    parser.add_argument("--coarse-hours", type=float, default=12.0, help="and on the coarser")
     study.main(parser, run, analyse)

@@ -6,15 +6,17 @@ import galiles
 import galiles_post as post
 import study
 
-NUMERICS = {  # name: scheme, scalar_scheme, mix_scalars
-    "weno5": ("weno5", "same", False),
-    "weno5_mixed": ("weno5", "same", True),
-    "upwind5_weno5": ("upwind5", "weno5", False),
-    "upwind5_monotone": ("upwind5", "monotone", False),
-    "upwind5_mixed": ("upwind5", "same", True),
-    "central2_weno5_mixed": ("central2", "weno5", True),
-    "central2_mixed": ("central2", "same", True),
-    "spectral_weno5": ("spectral", "weno5", False),
+NUMERICS = {  # name: scheme, scalar_scheme, and the closure's N² if it mixes the scalars
+    "weno5": ("weno5", "same", None),
+    "weno5_mixed": ("weno5", "same", "local"),
+    "weno5_parcel": ("weno5", "same", "parcel"),
+    "upwind5_weno5": ("upwind5", "weno5", None),
+    "upwind5_monotone": ("upwind5", "monotone", None),
+    "upwind5_mixed": ("upwind5", "same", "local"),
+    "upwind5_parcel": ("upwind5", "same", "parcel"),
+    "central2_weno5_mixed": ("central2", "weno5", "local"),
+    "central2_weno5_parcel": ("central2", "weno5", "parcel"),
+    "spectral_weno5": ("spectral", "weno5", None),
 }
 HOURS = {"rf01": (3, 4), "rf02": (2, 6)}
 MODELS = {"lwp": 34.6, "ww": 0.34}  # means of the 16 in hour 4: g/m², and m²/s² at the peak
@@ -30,14 +32,16 @@ def run(args):
     case = case.updated(study.columns(case, args.size) | {"numerics.precision": args.precision})
     times = ("time.end_time", "output.series_interval", "output.profile_interval")
     case = case.updated({key: args.length * case.to_dict()[key] for key in times})
-    keys = ("numerics.scheme", "numerics.scalar_scheme", "sgs.mix_scalars")
     home = args.out / f"dycoms_{args.flight}_{args.size}_{args.precision}"
-    return {
-        name: study.complete(
-            case.updated(dict(zip(keys, NUMERICS[name], strict=True))), home / name
-        )
-        for name in args.numerics
-    }
+    return {name: study.complete(with_numerics(case, name), home / name) for name in args.numerics}
+
+
+def with_numerics(case, name):
+    scheme, scalars, form = NUMERICS[name]
+    changes = {"numerics": {"scheme": scheme, "scalar_scheme": scalars}}
+    if form:
+        changes["sgs"] = {"mix_scalars": True, "stratification": form}
+    return case.updated(changes)
 
 
 def figures_of(run, span):

@@ -17,6 +17,7 @@ LAWS = {
     "calibrated": {},
     "universal": {"surface.momentum": "universal", "surface.viscosity": 1.5e-5},
 }
+DELTA95 = {50: "0.70 to 0.73", 100: "0.61 to 0.63", 150: "0.58 to 0.59"}  # the draft's Table 3
 CLOSURES = {"deardorff": "", "heinz": "_dyn"}
 
 
@@ -34,7 +35,8 @@ def columns(args):
 
 
 def home(args):
-    return args.out / f"ekman_{args.size}_{columns(args)}_{args.law}_{args.precision}"
+    frame = "_ground" if args.ground else ""
+    return args.out / f"ekman_{args.size}_{columns(args)}_{args.law}{frame}_{args.precision}"
 
 
 def spin_up(case, folder):
@@ -55,6 +57,7 @@ def run(args):
         for re_d in args.reynolds:
             case = galiles.Case.load(f"veering/Re{re_d}_{args.size}_small{CLOSURES[closure]}")
             changes = {"numerics.precision": args.precision, "time.end_time": AVERAGE_FROM + PERIOD}
+            changes |= {"frame.mode": "ground"} if args.ground else {}
             case = case.updated(changes | LAWS[args.law] | study.columns(case, columns(args)))
             folder = home(args) / f"Re{re_d}_{closure}"
             spin_up(case, folder)
@@ -95,7 +98,7 @@ def analyse(args, folders):
             report.near(f"{label}: u*/G", layer.ustar / layer.g, theory.ustar_over_g, 2)
             alpha = theory.alpha
             report.check(f"{label}: α (°)", layer.alpha, alpha - 1.5, alpha + 1.5, alpha)
-            report.note(f"{label}: δ₉₅/δ", layer.delta95 / layer.delta, "0.77 at δ/50")
+            report.note(f"{label}: δ₉₅/δ", layer.delta95 / layer.delta, DELTA95.get(args.size, ""))
             ours = post.ekman.profiles(folder, AVERAGE_FROM)
             law = post.ekman.universal_profile(re_d, ours.index.to_numpy())
             turning = np.degrees(np.arctan2(law.v_plus.iloc[0], law.u_plus.iloc[0]))
@@ -123,5 +126,6 @@ if __name__ == "__main__":
         "--closures", choices=CLOSURES, nargs="+", default=tuple(CLOSURES), help="to run"
     )
     parser.add_argument("--law", choices=LAWS, default="calibrated", help="of the wall")
+    parser.add_argument("--ground", action="store_true", help="a grid at rest, as in the draft")
     parser.add_argument("--width", type=float, default=1.92, help="in delta; the draft has 11.52")
     study.main(parser, run, analyse)

@@ -1,6 +1,7 @@
 """Raining cumulus beside the RICO ensemble (van Zanten et al. 2011), and against MicroHH.
 
-MicroHH takes over our state half an hour before the means begin, and both run on to the end.
+MicroHH takes over our state half an hour before the means begin. So does a second run of ours,
+whose closure finds N² from θ_l alone, as MicroHH's does. All three run on to the end.
 """
 
 import shutil
@@ -33,6 +34,7 @@ def run(args):
     case = case.updated(study.columns(case, args.size) | changes)
     folder = args.out / f"rico_rain_{args.size}_{args.precision}"
     handover, state = max(args.start - LEAD, 0) * study.HOUR, folder / f"before_{args.start:g}.npz"
+    alike = folder.with_name(f"{folder.name}_as_microhh_{args.start:g}")
     with study.simulation(case, folder) as sim:
         if sim.time <= handover:
             sim.advance(until=handover)
@@ -40,8 +42,13 @@ def run(args):
             fields["rho"] = sim.profile("rho")
             if study.COMM.rank == 0:
                 np.savez(state, **fields)
+            sim.checkpoint()
+            if args.microhh:
+                study.branch(folder, {"sgs.stratification": "thl"}, alike)
         sim.run()
-    return case, folder, state
+    if args.microhh and alike.exists():
+        study.complete(study.case_in(alike), alike)
+    return case, folder, alike, state
 
 
 def peer_records(args, case, state):
@@ -67,7 +74,7 @@ def peer_records(args, case, state):
 
 
 def analyse(args, made):
-    case, folder, state = made
+    case, folder, alike, state = made
     run, span = post.open_run(folder), (args.start * study.HOUR, args.end * study.HOUR)
     theirs = peer_records(args, case, state) if args.microhh else None
     report = study.Report(
@@ -75,21 +82,24 @@ def analyse(args, made):
         f"rico_rain, {args.size} × {args.size} × 100, {args.precision} precision, hours "
         f"{args.start:g}–{args.end:g}; against MicroHH the margin is two standard errors",
     )
-    means = run.means(*span)
+    runs = {"galiles": run} | ({"with its N²": post.open_run(alike)} if theirs else {})
     for name, (label, factor, peer, (low, high)) in SERIES.items():
-        mean, error = factor * means["mean"][name], factor * means["error"][name]
+        mean, error = factor * run.means(*span).loc[name, ["mean", "error"]]
         report.check(f"{label}, in the ensemble", mean, low, high)
+        report.note("its standard error", error)
         if theirs:
+            mean, error = factor * runs["with its N²"].means(*span).loc[name, ["mean", "error"]]
             other = post.time_mean(factor * theirs[peer])
             margin = 2 * np.hypot(error, other.error)
             limits = other.mean - margin, other.mean + margin
-            report.check(f"{label}, against MicroHH", mean, *limits, other.mean)
+            report.check(f"{label}, with its N², against MicroHH", mean, *limits, other.mean)
             report.note("the two standard errors", error, other.error)
 
-    ours = run.profiles(*span)
     figure, axes = report.panels(1, 4, sharey=True)
     for ax, (name, (factor, label)) in zip(axes, PROFILES.items(), strict=True):
-        ax.plot(factor * ours[name], ours.index, color=study.COLOURS[0], label="galiles")
+        for colour, (who, each) in zip(study.COLOURS[::2], runs.items(), strict=False):
+            ours = each.profiles(*span)
+            ax.plot(factor * ours[name], ours.index, color=colour, label=who)
         if theirs:
             mean = factor * theirs[name].mean(axis=0)
             ax.plot(mean, ours.index, "--", color=study.COLOURS[1], label="MicroHH")

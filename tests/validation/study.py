@@ -102,14 +102,14 @@ def branch(source, changes, folder):
         galiles.Simulation.restart(source, changes, folder, force=True).close()
 
 
-@contextmanager
-def spin_up(case, coarser, folder, shared=None):
-    """A run with the changes `coarser`, from whose end `case` then starts in `folder`.
+def case_in(folder):
+    return galiles.Case.load(folder / "case.nml")
 
-    Cases that are the same after those changes can name one `shared` folder for it.
-    """
-    own = folder.with_name(f"{folder.name}_spin_up")
-    with simulation(case.updated(coarser), shared or own) as sim:
+
+@contextmanager
+def spin_up(case, coarser, folder):
+    """A run with the changes `coarser`, from whose end `case` then starts in `folder`."""
+    with simulation(case.updated(coarser), folder.with_name(f"{folder.name}_spin_up")) as sim:
         yield sim
     fine = case.to_dict()
     branch(sim.folder, {key: fine[key] for key in coarser}, folder)

@@ -10,23 +10,13 @@ import numpy as np
 from galiles._case import choice, geometry
 from galiles._case.forcing import ekman_law, geostrophic_wind
 from galiles._case.forcing_file import QUANTITIES
+from galiles._case.integrators import INTEGRATORS
 from galiles._case.problems import MAX_VALUES, MIN_INTERVAL, Problem
 from galiles._case.processes import PROCESSES
 from galiles._case.schema import ALTERNATIVES, EARTH_ROTATION, KEYS
 from galiles._case.settings import Settings
 from galiles._case.variables import prognostic
 
-# rk3 and rk53 are stable up to 1.73 and 3.78 over a central scheme's largest modified wavenumber.
-# AB2 amplifies every wave a little, and beyond 0.5 faster than a closure damps it.
-_LIMITS = {
-    "spectral": {"rk3": 1.73, "rk53": 3.78},
-    "central2": {"rk3": 1.73, "rk53": 3.78},
-    "central4": {"rk3": 1.48, "rk53": 3.24},
-    "central6": {"rk3": 1.39, "rk53": 3.04},
-    "upwind5": {"rk3": 1.43, "rk53": 2.21},
-    "weno5": {"rk3": 1.43, "rk53": 2.21},
-}
-_AB2_LIMIT = 0.5
 # Of the differences and means over 1, 3 and 5 cells.
 _WIDE_WEIGHTS = {"central4": (9 / 8, -1 / 8), "central6": (150 / 128, -25 / 128, 3 / 128)}
 _GRAVITY = 9.81  # m/s2
@@ -183,16 +173,15 @@ def _metric(case: Settings) -> None:
 def courant_limit(case: Settings) -> float:
     """The Courant number beyond which the scheme and its integrator are unstable."""
     numerics = case.numerics
-    if numerics.integrator == "ab2":
-        return _AB2_LIMIT
-    limit = _LIMITS[numerics.scheme][numerics.integrator]
+    limits = INTEGRATORS[numerics.integrator].limits
+    limit = limits[numerics.scheme]
     # Scalars with a scheme of their own have upwind fluxes. An adaptive step of rk53 heeds them by
     # itself, and spectral's Courant number is pi times theirs.
     adapts = numerics.integrator == "rk53" and case.time.dt is None
     if adapts or numerics.scheme == "spectral":
         return limit
     if any(variable.carrier != "scheme" for variable in prognostic(case)):
-        return min(limit, _LIMITS["upwind5"][numerics.integrator])
+        return min(limit, limits["upwind5"])
     return limit
 
 

@@ -4,12 +4,15 @@ import math
 from collections.abc import Mapping
 from typing import Any, Literal
 
+from galiles._case.integrators import INTEGRATORS
 from galiles._case.keys import REQUIRED, Follows, Group, Key, Names, Reals, Table, key, keys_of
+from galiles._case.output_keys import Output
 from galiles._case.problems import MAX_LIST
 from galiles._case.processes import PROCESSES
 
 _TRUSTED_LEVEL = 7  # the Ekman draft finds that the six below it feel the wall model
 EARTH_ROTATION = 7.2921e-5  # 1/s
+STRATIFIED = ("smagorinsky", "deardorff", "heinz")  # the closures that feel N²
 
 _LENGTH: dict[str, Any] = {"least": 1e-12, "most": 1e12}
 _THETA: dict[str, Any] = {"least": 150, "most": 2000, "hint": "for Celsius, add 273.15"}
@@ -19,19 +22,12 @@ _GRAMS = "for g/kg, divide by 1000"
 
 def _default_cfl(values: Mapping[str, Any]) -> float:
     upwind = values["numerics.scheme"] in ("upwind5", "weno5")
-    return {"rk3": 1.2, "rk53": 1.8 if upwind else 3.0, "ab2": 0.3}[values["numerics.integrator"]]
+    integrator = INTEGRATORS[values["numerics.integrator"]]
+    return integrator.upwind_cfl if upwind else integrator.cfl
 
 
 def _default_coriolis(values: Mapping[str, Any]) -> float:
     return 2 * EARTH_ROTATION * math.sin(math.radians(values["forcing.latitude"] or 0.0))
-
-
-def _default_sample_interval(values: Mapping[str, Any]) -> float:
-    # Samples share their times with other records, so that they never shorten a step.
-    series: float = values["output.series_interval"]
-    profile: float = values["output.profile_interval"]
-    divides = 0 < series <= profile and abs(math.remainder(profile, series)) < 1e-9 * series
-    return series if divides else profile
 
 
 def _default_tracers(values: Mapping[str, Any]) -> int:
@@ -44,10 +40,6 @@ def _default_level(values: Mapping[str, Any]) -> int:
 
 def _same_as(name: str) -> Follows:
     return Follows(name, name, lambda values: values[name])
-
-
-def _interval(default: float | Follows, what: str) -> Any:
-    return key(default, "s", f"time between {what}; 0 turns them off", least=0)
 
 
 class Grid(Group):
@@ -178,6 +170,12 @@ class Sgs(Group):
     cs: float = key(0.17, "", "Smagorinsky constant", least=0, most=2)
     prandtl: float = key(1 / 3, "", "turbulent Prandtl number", above=0)
     mix_scalars: bool = key(True, "", "the closure mixes the scalars, and not only the wind")
+    stratification: Literal["local", "parcel", "thl"] = key(
+        "local",
+        "",
+        "how the closure finds N² in moist air: by the cell's own saturation, by moving its "
+        "neighbours to it, or from thl alone",
+    )
     once_per_step: bool = key(
         False, "", "with rk53: the closure and the walls act in one stage for the whole step"
     )
@@ -417,48 +415,6 @@ class Frame(Group):
     interval: float = key(3600.0, "s", "with adaptive: time between choices", above=0)
 
 
-class Output(Group):
-    """What is written, and how often."""
-
-    series_interval: float = _interval(60.0, "records of series.nc")
-    profile_interval: float = _interval(600.0, "records of profiles.nc")
-    sample_interval: float = _interval(
-        Follows(
-            "series_interval and profile_interval",
-            "series_interval if that divides profile_interval, else profile_interval",
-            _default_sample_interval,
-        ),
-        "the samples that a profile averages",
-    )
-    average_start: float = key(0.0, "s", "profiles before this time are instantaneous", least=0)
-    variables: Names = key(None, "", "series and profiles to write", unset="all")
-    budget: bool = key(True, "", "write the budget of resolved TKE")
-    field_interval: float = _interval(0.0, "3-D fields")
-    field_variables: Names = key(None, "", "3-D fields to write", unset="all")
-    slice_interval: float = _interval(0.0, "slices")
-    slice_variables: Names = key(None, "", "fields to slice", unset="all")
-    slice_z: Reals = key(
-        None,
-        "m",
-        "heights of horizontal slices",
-        least=0,
-        unset="0.1 of the depth, if no slice is placed",
-    )
-    slice_y: Reals = key(
-        None, "m", "positions of x-z slices", least=0, unset="ly/2, if no slice is placed"
-    )
-    slice_x: Reals = key(None, "m", "positions of y-z slices", least=0)
-    spectra_interval: float = _interval(0.0, "spectra")
-    spectra_z: Reals = key(
-        None, "m", "heights of spectra", least=0, unset="0.05, 0.1, 0.25 and 0.5 of the depth"
-    )
-    tower_interval: float = _interval(0.0, "records of the towers")
-    tower_x: Reals = key(None, "m", "x of each tower, on the ground", least=0, unset="lx/2")
-    tower_y: Reals = key(None, "m", "y of each tower, on the ground", least=0, unset="ly/2")
-    checkpoint_interval: float = _interval(3600.0, "checkpoints")
-    keep_checkpoints: int = key(2, "", "number of newest checkpoints to keep", least=1)
-
-
 class Parallel(Group):
     """The layout of the ranks."""
 
@@ -497,6 +453,7 @@ STEERABLE = frozenset(
 ) | {
     *("sgs.cs", "sgs.prandtl", "sgs.wall_exponent", "sgs.update_every", "sgs.once_per_step"),
     *("physics.viscosity", "physics.dynamic_viscosity", "physics.prandtl", "physics.schmidt"),
-    *("physics.saturation", "sgs.mix_scalars", "tracers.time", "tracers.flux"),
+    *("physics.saturation", "sgs.mix_scalars", "sgs.stratification"),
+    *("tracers.time", "tracers.flux"),
     *(name for process in PROCESSES for name in process.steerable),
 }

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from galiles._case import schema
+from galiles._case import output_keys, schema
 from galiles._case.forcing_file import ForcingFile
 
 
@@ -21,7 +21,7 @@ class Settings:
     initial: schema.Initial
     tracers: schema.Tracers
     frame: schema.Frame
-    output: schema.Output
+    output: output_keys.Output
     parallel: schema.Parallel
 
     _values: dict[str, Any]  # every key, by "group.key"

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from galiles._case.integrators import INTEGRATORS
 from galiles._case.variables import prognostic
 from galiles._library import needs
 from galiles._ranks.cluster import CORES_PER_NODE, Layout, Traffic, seconds
@@ -60,7 +61,7 @@ class Step:
         self._apart = sum(variable.carrier != "scheme" for variable in prognostic(case))
         self._spectral = case.numerics.scheme == "spectral"
         self._by_modes = layout.x > 1 and layout.z == 1
-        self._stages = {"rk3": 3, "rk53": 5, "ab2": 1}[case.numerics.integrator]
+        self._stages = INTEGRATORS[case.numerics.integrator].stages
         self._size = 4 if case.numerics.precision == "single" else 8
         self._above = min(layout.z - 1, 2)  # neighbours in z
         self._strips = layout.x * layout.y

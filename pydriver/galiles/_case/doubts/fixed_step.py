@@ -10,6 +10,7 @@ from galiles._case.checks import courant_limit
 from galiles._case.doubts import outline
 from galiles._case.forcing import ekman_law
 from galiles._case.forcing_file import NUDGED
+from galiles._case.integrators import INTEGRATORS
 from galiles._case.schema import KEYS
 from galiles._case.settings import Settings
 
@@ -28,8 +29,8 @@ def processes(case: Settings) -> Iterator[str]:
 def _rates(case: Settings) -> Iterator[tuple[str, float]]:
     """For each process, the inverse of the longest step that is stable and true to it."""
     surface, physics = case.surface, case.physics
-    most = {"rk3": (2.5, 1.0), "rk53": (3.2, 1.6), "ab2": (1.0, 0.3)}  # of rate times step
-    decay, phase = most[case.numerics.integrator]
+    integrator = INTEGRATORS[case.numerics.integrator]
+    decay, phase = integrator.decay, integrator.phase
     thickness, z = np.diff(geometry.faces(case)), geometry.centres(case)
     spacings, spectral = outline.spacings(case), case.numerics.scheme == "spectral"
 

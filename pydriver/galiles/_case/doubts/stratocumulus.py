@@ -7,6 +7,7 @@ import numpy as np
 from galiles._case import geometry
 from galiles._case.doubts import outline
 from galiles._case.doubts.base_state import temperature_and_humidity
+from galiles._case.schema import STRATIFIED
 from galiles._case.settings import Settings
 
 _JUMP, _WITHIN = 4.0, 100.0  # K and m
@@ -14,13 +15,14 @@ _JUMP, _WITHIN = 4.0, 100.0  # K and m
 
 def mixed_away(case: Settings) -> Iterator[str]:
     sgs = case.sgs
-    if case.physics.thermo != "moist" or sgs.model != "smagorinsky" or not sgs.mix_scalars:
+    misled = sgs.model in STRATIFIED and sgs.stratification == "local"
+    if case.physics.thermo != "moist" or not (misled and sgs.mix_scalars):
         return
     z, thl = geometry.centres(case), outline.on_levels(case, "initial.thl")
     cloudy = temperature_and_humidity(case)[1] > 1
     if (capped := cloudy & (np.interp(z + _WITHIN, z, thl) - thl > _JUMP)).any():
         yield (
-            f"sgs.mix_scalars: the cloud at {z[capped][-1]:.0f} m lies under a sharp inversion, "
-            "where smagorinsky mixes in so much dry air that a stratocumulus can lose nine tenths "
-            "of its water. Set it to false, with numerics.scheme = 'weno5'"
+            f"sgs.stratification: the cloud at {z[capped][-1]:.0f} m lies under a sharp inversion, "
+            "which 'local' takes for unstable. A stratocumulus can then lose nine tenths of its "
+            "water. Set it to 'parcel', or sgs.mix_scalars to false with numerics.scheme = 'weno5'"
         )

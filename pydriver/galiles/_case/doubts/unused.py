@@ -15,7 +15,7 @@ from galiles._case.forcing_file import NUDGED
 from galiles._case.geometry import field_names
 from galiles._case.keys import Follows
 from galiles._case.processes import PROCESSES
-from galiles._case.schema import KEYS
+from galiles._case.schema import KEYS, STRATIFIED
 from galiles._case.settings import Settings
 
 _HEAT = (
@@ -26,7 +26,8 @@ _HEAT = (
 )
 _WATER = (
     "initial.qt initial.noise_qt initial.bubble_qt forcing.qt_tendency surface.qt_flux "
-    "surface.cq physics.saturation physics.latent_heat surface.latent_flux nudging.qt"
+    "surface.cq physics.saturation physics.latent_heat surface.latent_flux nudging.qt "
+    "sgs.stratification"
 )
 _AIR = "physics.theta0 physics.surface_pressure physics.heat_capacity"
 _TRACERS = "initial.tracer surface.tracer_flux tracers.initial tracers.flux"
@@ -60,6 +61,7 @@ def _switches(case: Settings) -> Iterator[Rule]:
     yield not physics.tracers and thermo != "moist", "physics.tracers", "physics.schmidt"
     yield not physics.tracers and thermo == "none", "physics.thermo", _OF_SCALARS
     yield model == "none", "sgs.model", "sgs.mix_scalars"
+    yield model not in STRATIFIED, "sgs.model", "sgs.stratification"
     stratified = thermo != "none" and model == "smagorinsky"
     yield not (case.sgs.mix_scalars or stratified), "sgs.mix_scalars", "sgs.prandtl"
     yield not outline.viscous(case), "physics.viscosity", "physics.prandtl physics.schmidt"

@@ -177,6 +177,8 @@ def _numerics(keys: Keys, draft: Draft) -> None:
     if (cs := keys.number("namsubgrid.cs", -1.0)) > 0:
         draft.set("sgs", cs=cs)
     draft.chose(f"the closure {closure}, with galiles's own length scale and other constants")
+    if draft.values["physics.thermo"] == "moist":
+        draft.set("sgs", stratification="parcel")  # DALES too heeds where a cloud ends
     base = keys.count("dynamics.ibas_prf", 3)
     equations = "incompressible" if base == 2 else "anelastic"
     draft.set("physics", equations=equations, reference="sounding")

@@ -203,6 +203,9 @@ def _numerics(ini: Ini, data: Input, draft: Draft, scalars: Scalars) -> None:
     draft.set("sgs", model=closure, cs=ini.number("diff.cs", 0.23))
     draft.set("sgs", prandtl=ini.number("diff.tPr", 1 / 3))
     draft.chose(f"the closure {closure}, for swdiff = {diffusion[:20]}")
+    if closure != "none" and draft.values["physics.thermo"] == "moist":
+        draft.set("sgs", stratification="thl")
+        draft.took("the closure's stratification from thl alone")
     if closure == "deardorff":
         draft.initial["e"] = data.profile("sgstke")
     viscosity = ini.number("fields.visc", 0.0)
