@@ -14,46 +14,43 @@ contains
   !> Spans `low` to `high` of df/dt = -sum_j delta_n(c_j avg_n f), where span m has n = 2m - 1.
   !> `weight` holds the factors of the differences in x and y, and of the fluxes below and above.
   !> The vertical carriers of span m are the planes `below(m)` and `above(m)` of `cz`.
-  !>
-  !> The passes over memory cost more than the arithmetic, so two spans share one where they can.
   pure subroutine advect_spans(t, low, high, weight, cx, cy, cz, below, above, f, rate)
     type(tile), intent(in) :: t
     integer, intent(in) :: low, high, below(3), above(3)
     real(wp), intent(in) :: weight(4, 3), cx(t%plane), cy(t%plane), cz(t%plane, 2*high)
     real(wp), intent(in) :: f(t%plane, 1 - 2*high:2*high - 1)
     real(wp), intent(inout) :: rate(t%plane)
-    real(wp) :: total
-    integer :: p, s, m, n, more
 
-    s = t%stride
-    if (modulo(high - low, 2) == 0) then
-      m = low
-      n = 2*m - 1
+    ! With constant spans the compiler makes one vector loop of each.
+    if (low == 1 .and. high == 2) call sweep(1, 2, rate)
+    if (low == 1 .and. high == 3) call sweep(1, 3, rate)
+    if (low == 2 .and. high == 2) call sweep(2, 2, rate)
+    if (low == 2 .and. high == 3) call sweep(2, 3, rate)
+
+  contains
+
+    pure subroutine sweep(first, last, into)
+      integer, value :: first, last
+      real(wp), intent(inout) :: into(t%plane)
+      real(wp) :: total
+      integer :: p, s, m, n
+
+      s = t%stride
       do concurrent(p=t%first:t%last)
-        rate(p) = rate(p) &
-          + weight(1, m)*net(cx(p + 1 - m), cx(p + m), f(p - n, 0), f(p, 0), f(p + n, 0)) &
-          + weight(2, m)*net(cy(p + (1 - m)*s), cy(p + m*s), f(p - n*s, 0), f(p, 0), &
-            f(p + n*s, 0)) &
-          + net(weight(3, m)*cz(p, below(m)), weight(4, m)*cz(p, above(m)), &
-            f(p, -n), f(p, 0), f(p, n))
+        total = into(p)
+        !GCC$ unroll 3
+        do m = first, last
+          n = 2*m - 1
+          total = total &
+            + (weight(1, m)*net(cx(p + 1 - m), cx(p + m), f(p - n, 0), f(p, 0), f(p + n, 0)) &
+            + weight(2, m)*net(cy(p + (1 - m)*s), cy(p + m*s), f(p - n*s, 0), f(p, 0), &
+              f(p + n*s, 0)) &
+            + net(weight(3, m)*cz(p, below(m)), weight(4, m)*cz(p, above(m)), &
+              f(p, -n), f(p, 0), f(p, n)))
+        end do
+        into(p) = total
       end do
-    end if
-    if (high == low) return
-    do concurrent(p=t%first:t%last)
-      total = rate(p)
-      !GCC$ unroll 2
-      do more = 0, 1
-        m = high - more
-        n = 2*m - 1
-        total = total &
-          + weight(1, m)*net(cx(p + 1 - m), cx(p + m), f(p - n, 0), f(p, 0), f(p + n, 0)) &
-          + weight(2, m)*net(cy(p + (1 - m)*s), cy(p + m*s), f(p - n*s, 0), f(p, 0), &
-            f(p + n*s, 0)) &
-          + net(weight(3, m)*cz(p, below(m)), weight(4, m)*cz(p, above(m)), &
-            f(p, -n), f(p, 0), f(p, n))
-      end do
-      rate(p) = total
-    end do
+    end subroutine sweep
   end subroutine advect_spans
 
   !> Twice what comes from behind less what goes ahead. As a difference of two products, a fused
