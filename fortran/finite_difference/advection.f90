@@ -22,8 +22,7 @@ module galiles_advection
     integer :: spans
     real(wp), pointer, contiguous :: across(:, :) => null()   !< carriers in x and y; their fluxes
     real(wp), pointer, contiguous :: rising(:, :) => null()   !< a ring of carriers for u, v and w
-    !> upward, one or two for each variable
-    real(wp), pointer, contiguous :: fluxes(:, :) => null()
+    real(wp), pointer, contiguous :: fluxes(:, :) => null()   !< upward; two a variable for weno
   contains
     procedure :: add
   end type advection
@@ -133,8 +132,7 @@ contains
       real(wp), intent(inout) :: below(t%plane), above(t%plane)
 
       if (k == d%ranks%k0) call vertical_flux(t, self%weno, pairs(d%grid, i, k), &
-        vertical_carrier(k), &
-        q%v(:, k - 3:k + 2), below)
+        vertical_carrier(k), q%v(:, k - 3:k + 2), below)
       call vertical_flux(t, self%weno, pairs(d%grid, i, k + 1), vertical_carrier(k + 1), &
         q%v(:, k - 2:k + 3), above)
       call horizontal_flux(t, self%weno, 1, cx, q%v(:, k), self%across(:, 3))

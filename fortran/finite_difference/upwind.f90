@@ -93,8 +93,7 @@ contains
   !>
   !> To find the flux in x twice measures faster than a pass of its own.
   pure subroutine advect_upwind(t, pairs, weight, mix, lift, back, u1, u2, v1, v2, w1, w2, f, &
-    fy, &
-      fz, rate)
+      fy, fz, rate)
     type(tile), intent(in) :: t
     integer, intent(in) :: pairs, back
     real(wp), intent(in) :: weight(4), mix(2), lift(2), f(t%plane, -2:3)
@@ -106,8 +105,7 @@ contains
     s = t%stride
     p = t%first
     call carried_flux(p, min(p + s - 1, t%last), 3, mix, v1(p - back), v2(p), f(p - 3*s, 0), &
-      f(p - 2*s, 0), &
-      f(p - s, 0), f(p, 0), f(p + s, 0), f(p + 2*s, 0), fy(p))
+      f(p - 2*s, 0), f(p - s, 0), f(p, 0), f(p + s, 0), f(p + 2*s, 0), fy(p))
     a = sums(:, min(pairs, 3))
     b = differences(:, min(pairs, 3))
     ! Each row leaves the flux through its far side for the next.
@@ -120,8 +118,7 @@ contains
       north = face_flux(sums(:, 3), differences(:, 3), mix(1)*v1(p + s - back) + mix(2)*v2(p + s), &
         f(p - 2*s, 0), f(p - s, 0), f(p, 0), f(p + s, 0), f(p + 2*s, 0), f(p + 3*s, 0))
       top = face_flux(a, b, lift(1)*w1(p - back) + lift(2)*w2(p), f(p, -2), f(p, -1), f(p, 0), &
-        f(p, 1), &
-        f(p, 2), f(p, 3))
+        f(p, 1), f(p, 2), f(p, 3))
       rate(p) = rate(p) + (weight(1)*(west - east) + weight(2)*(fy(p) - north) &
         + (weight(3)*fz(p) - weight(4)*top))
       fy(p + s) = north

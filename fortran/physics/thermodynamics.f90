@@ -227,9 +227,8 @@ contains
   !>
   !> In cloud those `local_form` derivatives take both neighbours for saturated, and can so find an
   !> inversion unstable. `parcel_form` brings the neighbours to this level and compares their thv.
-  pure subroutine moist_buoyancy(air, form, k, n, per_kelvin, thl_below, thl, thl_above, &
-    qt_below, qt, &
-      qt_above, thv, ql, n2)
+  pure subroutine moist_buoyancy(air, form, k, n, per_kelvin, thl_below, thl, thl_above, qt_below, &
+      qt, qt_above, thv, ql, n2)
     type(atmosphere), intent(in) :: air
     integer, intent(in) :: form, k, n
     real(dp), intent(in) :: per_kelvin

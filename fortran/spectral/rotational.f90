@@ -140,10 +140,8 @@ contains
     integer :: plane, n
 
     call take_wind(b, s%kx, s%ky, s%state(iu)%v(b%first:, level%k), &
-      s%state(iv)%v(b%first:, level%k), &
-      s%state(iw)%v(b%first:, level%k), s%work(:, iu), s%work(:, iv), s%work(:, iw), &
-      s%work(:, dw_dy), &
-      s%work(:, omega_z))
+      s%state(iv)%v(b%first:, level%k), s%state(iw)%v(b%first:, level%k), s%work(:, iu), &
+      s%work(:, iv), s%work(:, iw), s%work(:, dw_dy), s%work(:, omega_z))
     do plane = iu, omega_z
       if (level%takes(plane)) call products%from_block(level%base + plane, b, s%work(:, plane))
     end do

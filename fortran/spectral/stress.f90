@@ -25,9 +25,8 @@ contains
     real(wp), intent(in) :: factor
 
     call kernel(s%kx, s%ky, d%grid%level(k)%dilation, s%state(iu)%v(b%first:, k), &
-      s%state(iv)%v(b%first:, k), &
-      s%state(iw)%v(b%first:, k), s%state(iw)%v(b%first:, k + 1), s%work(:, xx), s%work(:, yy), &
-      s%work(:, xy))
+      s%state(iv)%v(b%first:, k), s%state(iw)%v(b%first:, k), s%state(iw)%v(b%first:, k + 1), &
+      s%work(:, xx), s%work(:, yy), s%work(:, xy))
 
   contains
 
@@ -62,8 +61,7 @@ contains
 
     call kernel(s%kx, s%ky, d%grid%level(k)%rdz_below, s%state(iu)%v(b%first:, k - 1), &
       s%state(iu)%v(b%first:, k), s%state(iv)%v(b%first:, k - 1), s%state(iv)%v(b%first:, k), &
-      s%state(iw)%v(b%first:, k), &
-      along_x, along_y)
+      s%state(iw)%v(b%first:, k), along_x, along_y)
 
   contains
 
@@ -108,8 +106,7 @@ contains
     call diverge(b, d%grid%level(k - 1)%above, d%grid%level(k), s%kx, s%ky, s%work(:, xx), &
       s%work(:, yy), s%work(:, xy), s%work(:, xz), s%work(:, yz), s%zz_below(b%first:, 1), &
       s%rate(iu)%v(b%first:, k - 1), s%rate(iv)%v(b%first:, k - 1), s%rate(iu)%v(b%first:, k), &
-      s%rate(iv)%v(b%first:, k), &
-      s%rate(iw)%v(b%first:, k))
+      s%rate(iv)%v(b%first:, k), s%rate(iw)%v(b%first:, k))
   end subroutine add_stress
 
   !> In one pass. `zz` comes from the level below, and leaves as this level's.

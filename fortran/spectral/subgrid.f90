@@ -183,8 +183,7 @@ contains
     end do
     do n = 1, merge(size(s%scalars), 0, level%own)
       call take_gradient(b, s%kx, s%ky, 1.0_wp, s%state(s%scalars(n))%v(b%first:, level%k), &
-        s%work(:, 1), &
-        s%work(:, 2))
+        s%work(:, 1), s%work(:, 2))
       call planes%from_block(level%base + along_x + 3*n, b, s%work(:, 1))
       call planes%from_block(level%base + along_y + 3*n, b, s%work(:, 2))
     end do

@@ -66,8 +66,7 @@ contains
     associate (k => level%k, scalar => s%state(i), factor => f%variables(i)%molecular_factor, &
         here => s%work(:, 4), below => s%work(:, 5))
       call take_gradient(b, s%kx, s%ky, real(factor*mixing%molecular(k), wp), &
-        scalar%v(b%first:, k), &
-        s%work(:, 1), s%work(:, 2))
+        scalar%v(b%first:, k), s%work(:, 1), s%work(:, 2))
       across = real(merge(factor, 0*factor, level%inner_face)*mixing%molecular_face(k), wp)
       call take_block(b, scalar%v(b%first:, k), here)
       call take_block(b, scalar%v(b%first:, k - 1), below)

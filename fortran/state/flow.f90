@@ -109,8 +109,8 @@ contains
       end if
       associate (qt => self%gridded(self%qt))
         call moist_buoyancy(self%air, chosen, k, b - a + 1, per_kelvin, thl%v(a:b, low), &
-          thl%v(a:b, k), &
-          thl%v(a:b, high), qt%v(a:b, low), qt%v(a:b, k), qt%v(a:b, high), thv, ql, n2)
+          thl%v(a:b, k), thl%v(a:b, high), qt%v(a:b, low), qt%v(a:b, k), qt%v(a:b, high), thv, ql, &
+          n2)
       end associate
       do i = first_scalar, self%n
         if (self%variables(i)%weight > 0) call load(real(self%variables(i)%weight, wp), &

@@ -48,6 +48,16 @@ def test_a_checkpoint_is_netcdf_with_the_fields_under_their_names(tmp_path):
         assert file.namelist == (tmp_path / "case.nml").read_text()
 
 
+@pytest.mark.parametrize("precision", ["double", "single"])
+def test_modes_are_written_row_by_row_however_the_core_holds_them(tmp_path, precision):
+    numerics = dict(scheme="spectral", precision=precision)
+    case = small_case(grid=dict(nx=40, ny=6), numerics=numerics, time=dict(end_time=20.0))
+    wanted = np.fft.rfft2(run_through(case, tmp_path)["tracer1"], norm="forward")
+    stored = contents(checkpoints(tmp_path)[-1])["tracer1"].astype(float).view(complex)
+    assert np.abs(wanted[:, 1:, 17:20]).max() > 1e-4 * np.abs(wanted).max()
+    np.testing.assert_allclose(stored, wanted, atol=1e-6 * np.abs(wanted).max())
+
+
 @pytest.mark.parametrize("sizes", [(1, 1, 2), (1, 4, 8), (3, 1, 5), (2, 2, 40)])
 def test_a_checkpoint_smaller_than_a_block_of_the_disk_is_sound(tmp_path, sizes):
     fields = run_through(
