@@ -140,6 +140,7 @@ def abort(error: BaseException) -> NoReturn:
     with suppress(OSError):
         traceback.print_exception(error)
         sys.stderr.flush()
+    time.sleep(0.5)  # at an abort, the mpiexec of MPICH drops output that it has not yet read
     MPI.COMM_WORLD.Abort(1)
 
 
