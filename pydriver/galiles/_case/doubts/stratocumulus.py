@@ -24,5 +24,6 @@ def mixed_away(case: Settings) -> Iterator[str]:
         yield (
             f"sgs.stratification: the cloud at {z[capped][-1]:.0f} m lies under a sharp inversion, "
             "which 'local' takes for unstable. A stratocumulus can then lose nine tenths of its "
-            "water. Set it to 'parcel', or sgs.mix_scalars to false with numerics.scheme = 'weno5'"
+            "water. Set sgs.mix_scalars to false with numerics.scheme = 'weno5', or at least this "
+            "key to 'parcel'"
         )
