@@ -16,6 +16,11 @@ import study
 SCHEMES = ("central2", "central4", "central6", "spectral")
 FRAMES = ("ground", "moving")
 FLOWS = ("bubble_dns", "bubble_les", "dry_convection", "rico", "rico_smooth")
+SERIES = {  # the label of each, and the factor to its unit
+    "vtke": ("vtke (m³/s²)", 1),
+    "lwp": ("liquid water path (g/m²)", 1e3),
+    "cloud_cover": ("cloud cover", 1),
+}
 BUBBLE_TIME = 600.0  # s; later the flow is chaotic, and any difference grows to the same size
 
 
@@ -90,35 +95,65 @@ def analyse_bubble(report, flow, pairs):
         report.check(label.format(flow, higher), errors[higher], 0, errors[lower])
 
 
-def analyse_turbulence(report, flow, pairs):
-    figure, axes = report.panels(1, len(pairs), sharey=True)
-    before = None
-    for ax, (scheme, (ground, moving)) in zip(axes, pairs.items(), strict=True):
-        end = post.open_run(moving).time
-        table = post.compare([moving, ground], min(end / 2, 2 * study.HOUR), end)
-        for name in ("vtke", "lwp", "cloud_cover") if flow.startswith("rico") else ("vtke",):
-            base, row = table.loc[name].iloc[0], table.loc[name].iloc[1]
-            noise = 100 * row.noise / base["mean"]
-            report.note(
-                f"{flow}, {scheme}: {name} on the ground (%)",
-                f"{row.percent:+.1f} ± {noise:.1f}",
-                verdict="exceeds the noise" if row.significant else "within the noise",
-            )
-            if name == "vtke":
-                if before is not None:
-                    limit = before[0] + 2 * np.hypot(before[1], noise)
-                    label = f"{flow}, {scheme}: no larger than at the lower order (%)"
-                    report.check(label, abs(row.percent), 0, limit)
-                before = abs(row.percent), noise
-        for colour, frame, folder in zip(study.COLOURS, FRAMES, (ground, moving), strict=False):
-            for member in post.open_run(folder).members:
-                vtke = member.series.vtke
-                (line,) = ax.plot(vtke.index / study.HOUR, vtke, color=colour, linewidth=0.9)
-            line.set_label(frame)
-        ax.set(title=scheme, xlabel="t (h)")
-    axes[0].set_ylabel("vtke (m³/s²)")
+def differences(base, other):
+    """By how many per cent the late means of `other` exceed those of `base`, and the noise."""
+    end = post.open_run(base).time
+    table = post.compare([base, other], min(end / 2, 2 * study.HOUR), end)
+    means, table = table["mean"].iloc[::2].to_numpy(), table.iloc[1::2].droplevel("run")
+    table["noise"] *= 100 / np.where(means > 0, means, np.nan)
+    return table.reindex(SERIES).dropna(subset="percent")
+
+
+def note_differences(report, label, table):
+    for name, row in table.iterrows():
+        report.note(
+            f"{label}: {name} (%)",
+            f"{row.percent:+.1f} ± {row.noise:.1f}",
+            verdict="exceeds the noise" if row.significant else "within the noise",
+        )
+
+
+def analyse_turbulence(report, pairs):
+    """`pairs` has the ensembles of one case, by flow and scheme. The first is the reference."""
+    errors = {variant: differences(moving, ground) for variant, (ground, moving) in pairs.items()}
+    for (flow, scheme), table in errors.items():
+        note_differences(report, f"{flow}, {scheme}, on the ground against moving", table)
+
+    for lower, higher in pairwise(errors):
+        if lower[0] == higher[0]:
+            before, now = errors[lower].loc["vtke"], errors[higher].loc["vtke"]
+            limit = abs(before.percent) + 2 * np.hypot(before.noise, now.noise)
+            label = f"{', '.join(higher)}: no larger than at the lower order (%)"
+            report.check(label, abs(now.percent), 0, limit)
+
+    for flow, scheme in list(pairs)[1:]:
+        base = ("rico", scheme) if flow == "rico_smooth" else next(iter(pairs))
+        if base in pairs:
+            label = f"{flow}, {scheme} against {', '.join(base)}, both moving"
+            note_differences(report, label, differences(pairs[base][1], pairs[flow, scheme][1]))
+    draw_ensembles(report, pairs, next(iter(errors.values())).index)
+
+
+def draw_ensembles(report, pairs, names):
+    """The mean of the members in each frame, and a band of one standard error."""
+    figure, axes = report.panels(len(names), len(pairs), sharex=True, sharey="row")
+    figure.set_size_inches(max(2.2 * len(pairs), 6), 1 + 1.9 * len(names))
+    columns = axes.reshape(len(names), -1).T
+    for column, ((flow, scheme), pair) in zip(columns, pairs.items(), strict=True):
+        for colour, frame, folder in zip(study.COLOURS, FRAMES, pair, strict=False):
+            run = post.open_run(folder)
+            means, errors = run.series, run.spread / np.sqrt(len(run.members))
+            hours = means.index / study.HOUR
+            for ax, name in zip(column, names, strict=True):
+                label, factor = SERIES[name]
+                mean, error = factor * means[name], factor * errors[name]
+                ax.plot(hours, mean, color=colour, linewidth=1, label=frame)
+                ax.fill_between(hours, mean - error, mean + error, color=colour, alpha=0.3, lw=0)
+                ax.set(xlabel="t (h)", ylabel=label)
+                ax.label_outer()
+        column[0].set_title(f"{scheme}, smooth" if flow == "rico_smooth" else scheme)
     axes[0].legend()
-    report.save(figure, flow)
+    report.save(figure, next(iter(pairs))[0])
 
 
 def analyse(args, folders):
@@ -127,13 +162,18 @@ def analyse(args, folders):
         f"Cross-grid flow, {args.size} columns a side, {args.precision} precision. Bubbles: "
         f"{2560 / args.size:g} m, at {BUBBLE_TIME:g} s. Turbulence: 40 m, {args.members} members.",
     )
-    for flow in dict(variants(args)):
-        schemes = [scheme for each, scheme in variants(args) if each == flow]
-        pairs = {scheme: [folders[flow, scheme, frame] for frame in FRAMES] for scheme in schemes}
-        (analyse_bubble if flow.startswith("bubble") else analyse_turbulence)(report, flow, pairs)
-        for scheme, pair in pairs.items():
+    cases = {}
+    for flow, scheme in variants(args):
+        pair = [folders[flow, scheme, frame] for frame in FRAMES]
+        cases.setdefault(flow.removesuffix("_smooth"), {})[flow, scheme] = pair
+    for case, pairs in cases.items():
+        if case.startswith("bubble"):
+            analyse_bubble(report, case, {scheme: pair for (_, scheme), pair in pairs.items()})
+        else:
+            analyse_turbulence(report, pairs)
+        for variant, pair in pairs.items():
             seconds = ", ".join(f"{core_seconds(folder):.0f}" for folder in pair)
-            report.note(f"{flow}, {scheme}: processor seconds on the ground, moving", seconds)
+            report.note(f"{', '.join(variant)}: processor seconds on the ground, moving", seconds)
     return report
 
 

@@ -14,7 +14,8 @@ TINY = {
     "arm": "--size 2",
     "bomex": "--size 4",
     "channel": "--size 12 --refine 1.5 --start 0 --end 2",
-    "cross_grid": "--size 8 --flows bubble_les rico --schemes central2 --members 2 --hours 1",
+    "cross_grid": "--size 6 --flows bubble_les rico rico_smooth --schemes central4 --members 2 "
+    "--hours 1 --top 2400",
     "dealiasing": "--size 16 --settle 0.5 --hours 1 --coarse-hours 1",
     "dycoms": "rf01 --size 4 --length 0.01 --numerics weno5 spectral_weno5",
     "dycoms drizzle": "rf02 --size 4 --length 0.01",
