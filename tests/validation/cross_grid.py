@@ -117,6 +117,8 @@ def analyse_turbulence(report, pairs):
     """`pairs` has the ensembles of one case, by flow and scheme. The first is the reference."""
     errors = {variant: differences(moving, ground) for variant, (ground, moving) in pairs.items()}
     for (flow, scheme), table in errors.items():
+        members = (str(len(post.open_run(folder).members)) for folder in pairs[flow, scheme])
+        report.note(f"{flow}, {scheme}: members on the ground, moving", ", ".join(members))
         note_differences(report, f"{flow}, {scheme}, on the ground against moving", table)
 
     for lower, higher in pairwise(errors):
@@ -160,7 +162,7 @@ def analyse(args, folders):
     report = study.Report(
         args.out / f"cross_grid_{args.size}_{args.precision}",
         f"Cross-grid flow, {args.size} columns a side, {args.precision} precision. Bubbles: "
-        f"{2560 / args.size:g} m, at {BUBBLE_TIME:g} s. Turbulence: 40 m, {args.members} members.",
+        f"{2560 / args.size:g} m, at {BUBBLE_TIME:g} s. Turbulence: 40 m.",
     )
     cases = {}
     for flow, scheme in variants(args):
